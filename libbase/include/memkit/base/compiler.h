@@ -1,0 +1,79 @@
+/* What GCC and Clang can do better than plain C11, each with a plain fallback.
+ *
+ * Headers in memkit/base/ are the libraries' own building blocks. Programs should not rely on them.
+ */
+#ifndef MEMKIT_BASE_COMPILER_H
+#define MEMKIT_BASE_COMPILER_H
+
+#include <memkit/status.h>
+
+#if defined(__GNUC__) && !defined(MK_PLAIN_C)
+#define MK_GNU_C 1
+#define MK_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define MK_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define MK_ALWAYS_INLINE static inline __attribute__((always_inline))
+#define MK_NOINLINE __attribute__((noinline))
+#define MK_COLD __attribute__((noinline, cold))
+/* Word-sized loads and stores that another CPU may see without a lock. */
+#define MK_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+#define MK_STORE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELAXED)
+#define MK_LOAD_ACQUIRE(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
+#define MK_STORE_RELEASE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELEASE)
+/* These are inlined for small sizes even in a freestanding build. */
+#define mk_memcpy __builtin_memcpy
+#define mk_memmove __builtin_memmove
+#define mk_memset __builtin_memset
+#define mk_memcmp __builtin_memcmp
+#else
+#define MK_GNU_C 0
+#define MK_LIKELY(condition) (condition)
+#define MK_UNLIKELY(condition) (condition)
+#define MK_ALWAYS_INLINE static inline
+#define MK_NOINLINE
+#define MK_COLD
+/* Plain accesses give no ordering, so with this fallback an instance is for one CPU. */
+#define MK_LOAD(place) (place)
+#define MK_STORE(place, value) ((void)((place) = (value)))
+#define MK_LOAD_ACQUIRE(place) (place)
+#define MK_STORE_RELEASE(place, value) ((void)((place) = (value)))
+#if __STDC_HOSTED__
+#include <string.h>
+#else
+MK_BEGIN_DECLS
+void *memcpy(void *to, const void *from, size_t size_bytes);
+void *memmove(void *to, const void *from, size_t size_bytes);
+void *memset(void *to, int byte, size_t size_bytes);
+int memcmp(const void *left, const void *right, size_t size_bytes);
+MK_END_DECLS
+#endif
+#define mk_memcpy memcpy
+#define mk_memmove memmove
+#define mk_memset memset
+#define mk_memcmp memcmp
+#endif
+
+/* The product, or SIZE_MAX where it overflows: a size that every allocator refuses. */
+static inline size_t mk_saturating_multiply(size_t left, size_t right)
+{
+#if MK_GNU_C
+    size_t product;
+    return __builtin_mul_overflow(left, right, &product) ? SIZE_MAX : product;
+#else
+    return right != 0 && left > SIZE_MAX / right ? SIZE_MAX : left * right;
+#endif
+}
+
+/* The sum, or SIZE_MAX where it overflows. */
+static inline size_t mk_saturating_add(size_t left, size_t right)
+{
+    return left > SIZE_MAX - right ? SIZE_MAX : left + right;
+}
+
+/* Zeroes a block that has just been allocated, if it was. No block is as large as PTRDIFF_MAX;
+ * saying so keeps compilers from warning about a caller's refused request. */
+static inline void *mk_zero_block(void *block, size_t size_bytes)
+{
+    return block && size_bytes < (size_t)PTRDIFF_MAX ? mk_memset(block, 0, size_bytes) : NULL;
+}
+
+#endif

@@ -1,0 +1,21 @@
+cc = meson.get_compiler('c')
+pkgconfig = import('pkgconfig')
+
+add_project_arguments(
+  cc.get_supported_arguments(
+    '-Wcast-qual', '-Wconversion', '-Wformat=2', '-Wmissing-prototypes', '-Wshadow',
+    '-Wstrict-prototypes', '-Wundef', '-Wvla', '-Wwrite-strings',
+  ),
+  language: 'c',
+)
+
+base_include = include_directories('include')
+base_dep = declare_dependency(include_directories: base_include)
+install_subdir('include/memkit', install_dir: get_option('includedir'))
+
+# Each library adds its sources and headers here, so that the kernels and the cross-compiled tests
+# can build the very same files again with their own flags.
+libraries = {}
+library_args = cc.get_supported_arguments(
+  '-ffreestanding', '-fno-stack-protector', '-ffunction-sections', '-fdata-sections',
+)

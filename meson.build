@@ -1,0 +1,37 @@
+project(
+  'memkit', 'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>=1.0.0',
+  default_options: ['c_std=c11', 'buildtype=debugoptimized', 'warning_level=3'],
+)
+
+# 'auto' means "unless memkit is a subproject", so that a missing package is an error, not a gap.
+wanted = {}
+foreach part : ['kernel', 'host', 'examples', 'tests']
+  option = get_option(part)
+  wanted += {part: option.enabled() or (option.auto() and not meson.is_subproject())}
+endforeach
+
+subdir('libbase')
+subdir('libpmm')
+subdir('libkmalloc')
+subdir('libslub')
+subdir('libpaging')
+
+if wanted['kernel'] or wanted['host'] or wanted['tests']
+  subdir('support')
+endif
+if wanted['kernel']
+  subdir('loader')
+  subdir('kshell')
+endif
+if wanted['host']
+  subdir('host')
+endif
+if wanted['examples']
+  subdir('examples')
+endif
+if wanted['tests']
+  subdir('tests')
+endif

@@ -1,0 +1,79 @@
+#include "test_source.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "require.h"
+
+#define MEMORY_ALIGNMENT ((size_t)8 << 20)
+
+static bool find_run(const test_source *source, size_t page_count, size_t *first)
+{
+    *first = source->lowest_free;
+    for (size_t page = *first; page < source->page_count;) {
+        if (source->run_at[page]) {
+            page += source->run_at[page];
+            *first = page;
+        } else if (++page - *first == page_count) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static mk_status get(void *context, size_t page_count, mk_paddr *address)
+{
+    test_source *source = context;
+    size_t first = 0;
+    REQUIRE(page_count != 0);
+    if (++source->get_calls == source->fail_call ||
+        (source->max_run && page_count > source->max_run) ||
+        !find_run(source, page_count, &first)) {
+        return MK_NO_MEMORY;
+    }
+    source->run_at[first] = page_count;
+    while (source->lowest_free < source->page_count && source->run_at[source->lowest_free]) {
+        source->lowest_free += source->run_at[source->lowest_free];
+    }
+    source->held_pages += page_count;
+    if (source->held_pages > source->peak_pages) {
+        source->peak_pages = source->held_pages;
+    }
+    memset(source->memory + first * MK_PAGE_SIZE, 0xCC, page_count * MK_PAGE_SIZE);
+    *address = TEST_SOURCE_BASE + first * MK_PAGE_SIZE;
+    return MK_OK;
+}
+
+static void put(void *context, mk_paddr address, size_t page_count)
+{
+    test_source *source = context;
+    uint64_t frame = (address - TEST_SOURCE_BASE) / MK_PAGE_SIZE;
+    REQUIRE(address % MK_PAGE_SIZE == 0 && frame < source->page_count);
+    size_t first = (size_t)frame;
+    REQUIRE(page_count != 0 && source->run_at[first] == page_count);
+    source->run_at[first] = 0;
+    source->held_pages -= page_count;
+    if (first < source->lowest_free) {
+        source->lowest_free = first;
+    }
+    memset(source->memory + first * MK_PAGE_SIZE, 0xDD, page_count * MK_PAGE_SIZE);
+}
+
+void test_source_init(test_source *source, size_t page_count)
+{
+    size_t size_bytes = (page_count * MK_PAGE_SIZE | (MEMORY_ALIGNMENT - 1)) + 1;
+    *source = (test_source){
+        .memory = aligned_alloc(MEMORY_ALIGNMENT, size_bytes),
+        .page_count = page_count,
+        .run_at = calloc(page_count + 1, sizeof(size_t)),
+    };
+    REQUIRE(source->memory && source->run_at);
+    source->source =
+        (mk_page_source){get, put, source, (uintptr_t)source->memory - TEST_SOURCE_BASE};
+}
+
+void test_source_destroy(test_source *source)
+{
+    free(source->memory);
+    free(source->run_at);
+}

@@ -1,0 +1,13 @@
+subdir('common')
+subdir('unit')
+subdir('model')
+subdir('reuse')
+subdir('fuzz')
+if wanted['host']
+  subdir('host')
+  subdir('shim')
+  subdir('bench')
+endif
+if wanted['host'] and wanted['kernel']
+  subdir('boot')
+endif
