@@ -1,0 +1,2 @@
+subdir('memkit')
+subdir('malloc')

@@ -1,0 +1,12 @@
+/* The subcommands of `memkit`. Each gets its own name as argv[0], answers --help on standard
+ * output, and returns the exit status. */
+#ifndef HOST_MEMKIT_COMMANDS_H
+#define HOST_MEMKIT_COMMANDS_H
+
+/* Wrong usage, or something missing or unreadable. */
+#define EXIT_USAGE 2
+
+/* Prints "memkit: ", the message and a newline on standard error. */
+__attribute__((format(printf, 1, 2))) void complain(const char *format, ...);
+
+#endif

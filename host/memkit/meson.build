@@ -1,0 +1,14 @@
+memkit_sources = files(
+  'main.c',
+)
+
+memkit_dependencies = [
+  base_dep,
+]
+
+memkit = executable(
+  'memkit', memkit_sources,
+  c_args: ['-D_GNU_SOURCE', '-DMEMKIT_VERSION="@0@"'.format(meson.project_version())],
+  dependencies: memkit_dependencies,
+  install: true,
+)
