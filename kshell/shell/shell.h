@@ -1,0 +1,27 @@
+/* The shell, as the kernel starts it. To write a command, see command.h.
+ *
+ * Everything in this folder is plain logic over drivers/console.h and support/, so it also runs on
+ * the host. It never allocates: it works when memory is exhausted, and does not move MemFree. */
+#ifndef KSHELL_SHELL_SHELL_H
+#define KSHELL_SHELL_SHELL_H
+
+#include <memkit/hooks.h>
+
+#include "shell/command.h"
+
+/* Everything that it points to stays in place while the shell runs. */
+typedef struct shell_config {
+    const shell_command *const *commands; /* ends in NULL */
+    const shell_file *files;
+    size_t file_count;
+    const shell_file *script; /* run in place of the prompt; may be NULL */
+} shell_config;
+
+/* Runs the script, or else reads commands until `exit` or Ctrl-D. Each call starts afresh.
+ * Returns whether every command succeeded. */
+bool shell_main(const shell_config *config);
+
+/* For the allocators' fault hook: prints the report as an error of the running command. */
+void shell_report_fault(const mk_fault *fault);
+
+#endif
