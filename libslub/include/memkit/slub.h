@@ -1,0 +1,172 @@
+/* libslub: object caches, and the slub heap that is made of sized caches.
+ *
+ * Calls take a per-CPU handle. A program with one CPU uses mk_slub_first_cpu and needs no lock
+ * hooks. With several, attach a handle for each and give lock hooks.
+ *
+ * Preemption and interrupts: a handle runs one call at a time, and the caller sees to that. Do not
+ * move to another CPU during a call, and mask any interrupt whose handler uses the same handle (or
+ * give handlers their own, with lock hooks that mask interrupts). Any CPU may free any block.
+ *
+ * Costs: alloc and free take constant time, with no lock and no atomic read-modify-write, while the
+ * handle's array for that size is neither empty nor full. Otherwise they move half an array under a
+ * lock, and may call the page source. */
+#ifndef MEMKIT_SLUB_H
+#define MEMKIT_SLUB_H
+
+#include <memkit/heap.h>
+
+#define MK_SLUB_MAX_CLASS_BYTES 32768 /* larger requests take whole pages */
+#define MK_SLUB_MAX_CACHES 2000
+#define MK_CACHE_MAX_SLAB_PAGES 32
+#define MK_CACHE_MAX_OBJECT_BYTES (MK_CACHE_MAX_SLAB_PAGES * MK_PAGE_SIZE)
+#define MK_CACHE_MAX_NAME_LENGTH 31
+
+MK_BEGIN_DECLS
+
+typedef struct mk_slub mk_slub;
+typedef struct mk_slub_cpu mk_slub_cpu;
+typedef struct mk_cache mk_cache;
+
+/* Zero means the default. */
+typedef struct mk_slub_config {
+    /* `heap.alignment` may be up to a page. By default, blocks of up to 8 bytes are aligned to 8
+     * and all others to 16. A power-of-two size up to a page is always aligned to itself. */
+    mk_heap_config heap;
+    /* How many named caches can exist at once: 256 by default, MK_SLUB_MAX_CACHES at most. Each
+     * adds ten words to every handle. */
+    size_t max_caches;
+    /* Empty slabs beyond this many bytes, over all CPUs, go back to the source unasked: 16 MiB by
+     * default. Below it they go back when they would raise the peak, and on a reap. */
+    size_t spare_bytes;
+    /* Called with `heap.hooks.context` and no lock held, before a request fails for want of pages.
+     * It should have the other CPUs call mk_slub_flush. The request is then tried once more. */
+    void (*reclaim)(void *context);
+} mk_slub_config;
+
+/* ---- The instance and its CPUs ---- */
+
+/* How many bytes of metadata an instance needs, its first handle included. */
+size_t mk_slub_metadata_size(const mk_slub_config *config);
+
+/* Starts an instance. Fails as mk_heap_init does, and with MK_OUT_OF_RANGE for too many caches. A
+ * fixed buffer must hold two whole pages: one for descriptors, and one for a slab. */
+mk_status mk_slub_init(void *metadata, size_t metadata_bytes, const mk_slub_config *config,
+                       mk_slub **slub);
+
+/* Gives every page back, live objects or not. No destructor runs. No other call may be running. */
+void mk_slub_destroy(mk_slub *slub);
+
+mk_slub_cpu *mk_slub_first_cpu(mk_slub *slub);
+
+/* How many bytes one more handle needs. */
+size_t mk_slub_cpu_size(const mk_slub *slub);
+
+/* Makes a handle in `memory`, which may be at any alignment and must last as long as the instance.
+ * When its CPU or thread ends, flush the handle and keep it for the next one. Fails with
+ * MK_TOO_SMALL. May run alongside any other call. */
+mk_status mk_slub_attach(mk_slub *slub, void *memory, size_t memory_bytes, mk_slub_cpu **cpu);
+
+/* Puts the objects in this CPU's arrays back in their slabs. Like every call on a handle, it must
+ * not interrupt another, unless that one is waiting in the `reclaim` hook. */
+void mk_slub_flush(mk_slub_cpu *cpu);
+
+/* Flushes this CPU, releases the empty slabs of all caches and CPUs, and returns how many slabs
+ * that was. Objects in other CPUs' arrays keep their slabs, so flush those CPUs first. */
+size_t mk_slub_reap(mk_slub_cpu *cpu);
+
+/* ---- The heap. memkit/heap.h has each call's contract. ---- */
+
+static inline void *mk_slub_alloc(mk_slub_cpu *cpu, size_t size_bytes);
+static inline void *mk_slub_zalloc(mk_slub_cpu *cpu, size_t size_bytes);
+static inline void *mk_slub_calloc(mk_slub_cpu *cpu, size_t count, size_t size_bytes);
+void *mk_slub_aligned_alloc(mk_slub_cpu *cpu, size_t size_bytes, size_t alignment);
+void *mk_slub_realloc(mk_slub_cpu *cpu, void *block, size_t size_bytes);
+
+/* Also takes an object of any named cache, and returns it to that cache. */
+static inline void mk_slub_free(mk_slub_cpu *cpu, void *block);
+
+size_t mk_slub_usable_size(mk_slub_cpu *cpu, const void *block);
+bool mk_slub_owns(mk_slub_cpu *cpu, const void *address);
+
+/* As mk_slub_reap, but returns the number of pages. */
+size_t mk_slub_trim(mk_slub_cpu *cpu);
+
+/* These three cover named caches too, and take time linear in the slabs. While other CPUs
+ * allocate, stats is a close estimate; walk and check need them to be outside the instance. */
+void mk_slub_stats(mk_slub_cpu *cpu, mk_heap_statistics *statistics);
+void mk_slub_walk(mk_slub_cpu *cpu, mk_block_visitor *visit, void *context);
+mk_status mk_slub_check(mk_slub_cpu *cpu, mk_damage *damage);
+
+/* The common interface, for one CPU. mk_heap_init on the design gives that of the first CPU. */
+mk_heap mk_slub_heap(mk_slub_cpu *cpu);
+extern const mk_heap_design mk_slub_design;
+
+/* ---- Named caches ---- */
+
+typedef void mk_object_hook(void *object, void *context);
+
+/* Zero means the default, except for the name and the size. */
+typedef struct mk_cache_config {
+    const char *name; /* copied */
+    size_t object_bytes;
+    size_t alignment; /* a power of two up to a page; that of a pointer by default */
+    /* The constructor runs on each object when its slab is made, with no lock held. The destructor
+     * runs when the slab is released by a shrink, a reap or a destroy; it may free but must not
+     * allocate. With either one, a freed object keeps every byte. */
+    mk_object_hook *constructor;
+    mk_object_hook *destructor;
+    void *context;
+    /* By default, the fewest pages that waste no more than an eighth. A slab has at most 512
+     * objects, and is made smaller when the source has no such run. */
+    size_t slab_pages;
+} mk_cache_config;
+
+typedef struct mk_cache_statistics {
+    size_t object_bytes;
+    size_t slab_pages;     /* as preferred */
+    size_t slab_objects;   /* in such a slab */
+    size_t live_objects;   /* handed out */
+    size_t cached_objects; /* free, in the CPUs' arrays */
+    size_t total_objects;
+    size_t full_slabs; /* for these three, an object in an array counts as taken */
+    size_t partial_slabs;
+    size_t empty_slabs;
+    size_t page_count;
+} mk_cache_statistics;
+
+/* Fails with MK_INVALID for no name, a size of 0 or a bad alignment; with MK_OUT_OF_RANGE for a
+ * name, an object or a slab past the limits above, or when `max_caches` exist already; and with
+ * MK_NO_MEMORY. Names need not differ. */
+mk_status mk_cache_create(mk_slub_cpu *cpu, const mk_cache_config *config, mk_cache **cache);
+
+/* Fails with MK_IN_USE, and reports MK_FAULT_CACHE_IN_USE, while an object is live. Fails with
+ * MK_INVALID for one of the library's own caches. No other CPU may be using this cache. */
+mk_status mk_cache_destroy(mk_slub_cpu *cpu, mk_cache *cache);
+
+/* One object, or NULL when memory is out. */
+void *mk_cache_alloc(mk_slub_cpu *cpu, mk_cache *cache);
+void *mk_cache_zalloc(mk_slub_cpu *cpu, mk_cache *cache);
+
+/* As mk_heap_free. An object of another cache is reported as MK_FAULT_WRONG_CACHE and ignored. */
+void mk_cache_free(mk_slub_cpu *cpu, mk_cache *cache, void *object);
+
+/* Fills `objects` with `count` objects, or fails with MK_NO_MEMORY and keeps none. */
+mk_status mk_cache_alloc_bulk(mk_slub_cpu *cpu, mk_cache *cache, size_t count, void **objects);
+void mk_cache_free_bulk(mk_slub_cpu *cpu, mk_cache *cache, size_t count, void *const *objects);
+
+/* As mk_slub_reap, for one cache. */
+size_t mk_cache_shrink(mk_slub_cpu *cpu, mk_cache *cache);
+
+size_t mk_cache_size(const mk_cache *cache);
+const char *mk_cache_name(const mk_cache *cache);
+void mk_cache_stats(mk_slub_cpu *cpu, const mk_cache *cache, mk_cache_statistics *statistics);
+
+/* Steps through all caches, the sized ones first: NULL gives the first, and the last gives NULL.
+ * No cache may be created or destroyed meanwhile. */
+mk_cache *mk_slub_next_cache(mk_slub_cpu *cpu, const mk_cache *previous);
+
+MK_END_DECLS
+
+#include <memkit/slub_fast.h>
+
+#endif
