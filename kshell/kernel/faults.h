@@ -1,0 +1,16 @@
+/* How the libraries' reports of misuse reach whoever is running. */
+#ifndef KSHELL_KERNEL_FAULTS_H
+#define KSHELL_KERNEL_FAULTS_H
+
+#include <memkit/hooks.h>
+
+/* Called from inside the faulty call, on its CPU. */
+typedef void fault_listener(const mk_fault *fault);
+
+/* Returns the listener before, to be put back. With none, misuse is a panic. */
+fault_listener *faults_listen(fault_listener *listener);
+
+/* The kernel's spin lock and the listener, for any library instance. */
+mk_hooks kernel_hooks(void);
+
+#endif
