@@ -10,16 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* A linear framebuffer of 32-bit pixels, mapped and writable for good. */
-typedef struct console_screen {
-    void *pixels;
-    uint32_t width;
-    uint32_t height;
-    uint32_t pitch_bytes;
-    uint32_t red_mask;
-    uint32_t green_mask;
-    uint32_t blue_mask;
-} console_screen;
+#include "boot_info.h"
 
 /* In the order of the ANSI colour numbers. */
 typedef enum console_colour {
@@ -34,12 +25,19 @@ typedef enum console_colour {
 
 #define CONSOLE_CONTROL(letter) ((letter)&0x1F)
 
-/* Finds the serial port and the keyboard. It needs only port I/O, so it can be the first call.
- * `terminal` says that a person's terminal is on the serial line, which then gets colour too. */
-void console_start(bool terminal);
+/* Finds the serial port and the keyboard. It needs only port I/O and keeps no pointer, so it can
+ * be the first call. Sends BOOT_MARK_START to a host that listens. */
+void console_start(const boot_options *options);
 
-/* Adds the screen, and shows there the end of what has been printed so far. */
-void console_add_screen(const console_screen *screen);
+/* Adds the screen, whose `pixels` are mapped for good, and shows there the end of what has been
+ * printed so far. */
+void console_add_screen(const boot_framebuffer *framebuffer, void *pixels);
+
+/* Sends one of the boot protocol's marks to a host that listens. Printed text never holds one. */
+void console_mark(char mark);
+
+/* Waits until all that was printed has left the serial port. */
+void console_drain(void);
 
 /* For a panic: from now on, printing waits for no other CPU. */
 void console_stop_locking(void);
@@ -50,6 +48,9 @@ void kprintf(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void kvprintf(const char *format, va_list arguments) __attribute__((format(printf, 1, 0)));
 void console_set_colour(console_colour colour);
 void console_clear(void);
+
+/* The width of the narrowest device. */
+size_t console_columns(void);
 
 /* Waits for a byte of input. The keyboard sends what a terminal would: ESC [ A for up, and so on. */
 uint8_t console_read(void);
