@@ -1,0 +1,226 @@
+/* x86 page tables in four modes. memkit/space.h builds address spaces on top of them.
+ *
+ * The library edits tables in memory and runs no privileged instruction. The program loads
+ * mk_paging_root into CR3, and sets the CPU up for the mode (under 32bit, that includes CR4.PSE).
+ *
+ * A range is an address and a size, and a call that takes one fails with:
+ *     MK_INVALID        if the size is 0
+ *     MK_MISALIGNED     if either is not a multiple of MK_PAGE_SIZE
+ *     MK_OUT_OF_RANGE   if it wraps round the end of the address space
+ *     MK_NOT_CANONICAL  if it holds an address that the mode does not have
+ * A call that needs new tables takes them all before it writes anything. It fails with MK_NO_MEMORY
+ * if the source runs out, and with MK_TOO_WIDE if the source gives a page that the mode cannot
+ * reach. Its cost is linear in the entries that the range touches, with no descent for each page.
+ *
+ * Threads: with lock hooks, any call may be made from any CPU. Each call takes the instance's lock,
+ * and holds it across the page source, the other hooks and any visitor, none of which may call the
+ * instance. If an interrupt handler calls it, the lock hook must disable interrupts. */
+#ifndef MEMKIT_PAGING_H
+#define MEMKIT_PAGING_H
+
+#include <memkit/hooks.h>
+#include <memkit/page_source.h>
+
+MK_BEGIN_DECLS
+
+typedef struct mk_paging mk_paging;
+
+/* A virtual address. It has 64 bits on every target, so any program can build any mode's tables. */
+typedef uint64_t mk_vaddr;
+
+/* The numbers never change. */
+typedef enum mk_paging_mode {
+    MK_PAGING_4LEVEL = 0, /* 48-bit addresses; 4K, 2M and 1G pages */
+    MK_PAGING_5LEVEL = 1, /* 57-bit addresses; 4K, 2M and 1G pages */
+    MK_PAGING_32BIT = 2,  /* 32-bit addresses and entries; 4K and 4M pages */
+    MK_PAGING_PAE = 3     /* 32-bit addresses; 4K and 2M pages */
+} mk_paging_mode;
+
+#define MK_PAGING_MAX_LEVELS 5
+
+/* What a mapping allows, whatever the mode and the page size. 0 is read-only kernel data. */
+typedef uint32_t mk_page_flags;
+
+#define MK_PAGE_WRITE 0x0002U
+#define MK_PAGE_USER 0x0004U
+#define MK_PAGE_EXECUTE 0x1000U /* always granted, unless the config has `no_execute` */
+#define MK_PAGE_RIGHTS (MK_PAGE_WRITE | MK_PAGE_USER | MK_PAGE_EXECUTE)
+#define MK_PAGE_WRITE_THROUGH 0x0008U /* these three are bits 0, 1 and 2 of the index into PAT */
+#define MK_PAGE_CACHE_DISABLE 0x0010U
+#define MK_PAGE_PAT 0x0080U
+#define MK_PAGE_CACHING (MK_PAGE_WRITE_THROUGH | MK_PAGE_CACHE_DISABLE | MK_PAGE_PAT)
+#define MK_PAGE_ACCESSED 0x0020U /* the CPU sets these two */
+#define MK_PAGE_DIRTY 0x0040U
+#define MK_PAGE_GLOBAL 0x0100U
+#define MK_PAGE_SOFTWARE_0 0x0200U /* yours, unless an address space is using the tables */
+#define MK_PAGE_SOFTWARE_1 0x0400U
+#define MK_PAGE_SOFTWARE_2 0x0800U
+/* Taken, but with no memory behind it: every access faults. A reservation keeps its other flags,
+ * and uses one entry at the highest level that fits. */
+#define MK_PAGE_RESERVED 0x2000U
+/* For mk_paging_map alone: use only 4K entries. */
+#define MK_PAGE_SMALL 0x4000U
+
+/* The bits of a raw entry (Intel SDM, volume 3A, "Paging"). */
+#define MK_ENTRY_PRESENT UINT64_C(0x001)
+#define MK_ENTRY_WRITE UINT64_C(0x002)
+#define MK_ENTRY_USER UINT64_C(0x004)
+#define MK_ENTRY_WRITE_THROUGH UINT64_C(0x008)
+#define MK_ENTRY_CACHE_DISABLE UINT64_C(0x010)
+#define MK_ENTRY_ACCESSED UINT64_C(0x020)
+#define MK_ENTRY_DIRTY UINT64_C(0x040)
+#define MK_ENTRY_LARGE UINT64_C(0x080) /* above level 1 */
+#define MK_ENTRY_PAT UINT64_C(0x080)   /* at level 1 */
+#define MK_ENTRY_GLOBAL UINT64_C(0x100)
+#define MK_ENTRY_LARGE_PAT UINT64_C(0x1000)
+#define MK_ENTRY_ADDRESS UINT64_C(0x000FFFFFFFFFF000)
+#define MK_ENTRY_NO_EXECUTE UINT64_C(0x8000000000000000)
+
+/* What the CPUs that use the tables must forget, global pages included. */
+typedef struct mk_tlb_flush {
+    mk_vaddr address;
+    uint64_t size_bytes; /* never 0; it can be vast, and then flushing everything is cheaper */
+    bool reload_root;    /* a top-level entry changed under pae: CR3 must be loaded again too */
+} mk_tlb_flush;
+
+/* Only `source` is required. Zero means the default for all the rest. */
+typedef struct mk_paging_config {
+    mk_paging_mode mode;
+    mk_page_source source; /* asked for single pages; under pae, the first must be below 4 GiB */
+    mk_hooks hooks;
+    /* Where a table can be read and written: by default, at the source's `virtual_offset`. Up to
+     * six of its results are in use at once. */
+    void *(*to_virtual)(void *context, mk_paddr table);
+    /* Called after a change that a TLB could miss, and before any page that the change released is
+     * freed. It returns when every CPU has done it. May be NULL for tables that no CPU uses. */
+    void (*flush)(void *context, const mk_tlb_flush *flush);
+    void *context;          /* for those two */
+    bool no_execute;        /* the CPU has it, and EFER.NXE is set; ignored under 32bit */
+    bool gigabyte_pages;    /* the CPU has them; ignored under 32bit and pae */
+    unsigned physical_bits; /* the CPU's width, 32 to 52; by default 52, and always 32 for 32bit */
+} mk_paging_config;
+
+/* A run of pages that are alike. */
+typedef struct mk_mapping {
+    mk_vaddr address;
+    mk_paddr physical; /* of `address`; 0 for a reservation */
+    uint64_t size_bytes;
+    uint64_t page_bytes; /* the size of each page; 0 for a reservation */
+    mk_page_flags flags; /* the rights are those that all the levels grant together */
+} mk_mapping;
+
+/* One entry of one table. */
+typedef struct mk_table_entry {
+    const char *table_name; /* "PML5", "PML4", "PDPT", "PD" or "PT" */
+    unsigned level;         /* 1 for a PT, 2 for a PD, and so on */
+    unsigned index;
+    uint64_t value;
+    void *slot; /* a uint32_t under 32bit, and otherwise a uint64_t */
+} mk_table_entry;
+
+typedef struct mk_paging_statistics {
+    size_t table_pages; /* with the root */
+    size_t peak_table_pages;
+    size_t splits;  /* large entries replaced by tables */
+    size_t flushes; /* counted with or without the hook */
+} mk_paging_statistics;
+
+/* Returns false to end the listing. */
+typedef bool mk_mapping_visitor(void *context, const mk_mapping *mapping);
+
+/* "4level", "5level", "32bit" or "pae"; NULL for any other number. */
+const char *mk_paging_mode_name(mk_paging_mode mode);
+
+/* How many bytes of metadata an instance needs: under 512. They may be at any alignment. */
+size_t mk_paging_metadata_size(const mk_paging_config *config);
+
+/* Starts empty tables, which takes one page for the root. `metadata` must stay in place until
+ * mk_paging_destroy. The config is copied.
+ *
+ * Fails with MK_TOO_SMALL for too little metadata, MK_UNSUPPORTED for an unknown mode, and
+ * MK_INVALID for a missing source, half a pair of lock hooks or an impossible `physical_bits`. */
+mk_status mk_paging_init(void *metadata, size_t metadata_bytes, const mk_paging_config *config,
+                         mk_paging **paging);
+
+/* Like mk_paging_init, but takes over the tables at `root` from an instance that is never used
+ * again: say, one that ran before the kernel moved. The source must accept their pages back.
+ *
+ * Also fails with MK_MISALIGNED or MK_TOO_WIDE for such a root. Cost: linear in the tables. */
+mk_status mk_paging_adopt(void *metadata, size_t metadata_bytes, const mk_paging_config *config,
+                          mk_paddr root, mk_paging **paging);
+
+/* Gives every table back, but not the pages that they map. No CPU may be using them. */
+void mk_paging_destroy(mk_paging *paging);
+
+/* The value for CR3. It never changes, and reading it takes no lock. */
+mk_paddr mk_paging_root(const mk_paging *paging);
+
+/* Maps a range to contiguous physical memory, with the largest pages that fit. With
+ * MK_PAGE_RESERVED, `physical` is ignored.
+ *
+ * Fails with MK_IN_USE if any of the range is mapped or reserved, MK_MISALIGNED or MK_TOO_WIDE for
+ * such a physical range, and MK_INVALID for an unknown flag. */
+mk_status mk_paging_map(mk_paging *paging, mk_vaddr address, mk_paddr physical, uint64_t size_bytes,
+                        mk_page_flags flags);
+
+/* Removes whatever is mapped or reserved in a range, and frees the tables that this leaves empty.
+ * It needs memory only to split a large page that lies partly outside the range. */
+mk_status mk_paging_unmap(mk_paging *paging, mk_vaddr address, uint64_t size_bytes);
+
+/* Replaces the MK_PAGE_RIGHTS of a range, and keeps its other flags. A large page that lies partly
+ * outside the range is split.
+ *
+ * Fails with MK_NOT_FOUND if the range has a hole, and MK_INVALID for any other flag. */
+mk_status mk_paging_protect(mk_paging *paging, mk_vaddr address, uint64_t size_bytes,
+                            mk_page_flags rights);
+
+/* Like mk_paging_protect, for the flags in `mask`: say MK_PAGE_CACHING, or MK_PAGE_DIRTY. With
+ * either call, an accessed or dirty bit that another CPU sets at that moment may be lost.
+ *
+ * Fails with MK_INVALID if `flags` is not within `mask`, or `mask` has MK_PAGE_RESERVED,
+ * MK_PAGE_SMALL or an unknown flag. */
+mk_status mk_paging_change(mk_paging *paging, mk_vaddr address, uint64_t size_bytes,
+                           mk_page_flags mask, mk_page_flags flags);
+
+/* Describes the mapping from `address`, which may be any byte, to the end of its page.
+ *
+ * Fails with MK_NOT_CANONICAL, or with MK_NOT_FOUND for a hole or a reservation.
+ * Cost: one read for each level. */
+mk_status mk_paging_translate(mk_paging *paging, mk_vaddr address, mk_mapping *mapping);
+
+/* Gives the entries that the CPU reads for `address`, from the root to the first that is a page or
+ * is not present.
+ *
+ * Fails with MK_NOT_CANONICAL. Cost: one read for each level. */
+mk_status mk_paging_walk(mk_paging *paging, mk_vaddr address,
+                         mk_table_entry entries[MK_PAGING_MAX_LEVELS], size_t *entry_count);
+
+/* Finds the entry for `address` at `level`, or else the large page or reservation above it that
+ * covers the address. With `create`, missing tables are made, zeroed, and those on the way withhold
+ * no right.
+ *
+ * Whoever writes to the slot flushes the TLB. The slot lasts until its table is freed, which
+ * happens when an unmap that touches the table leaves it empty.
+ *
+ * Fails with MK_NOT_FOUND if a table is missing and `create` is false, MK_NOT_CANONICAL, and
+ * MK_INVALID for a level that the mode lacks. Cost: one read or one new table for each level. */
+mk_status mk_paging_entry(mk_paging *paging, mk_vaddr address, unsigned level, bool create,
+                          mk_table_entry *entry);
+
+/* Visits what is mapped or reserved in the pages from `first` to `last`, in address order; 0 and
+ * UINT64_MAX give everything. Neighbours are folded into one run if they are physically contiguous
+ * and alike in page size and flags. MK_PAGE_ACCESSED and MK_PAGE_DIRTY are left out. */
+void mk_paging_list(mk_paging *paging, mk_vaddr first, mk_vaddr last, mk_mapping_visitor *visit,
+                    void *context);
+
+/* Cost: constant. */
+void mk_paging_stats(mk_paging *paging, mk_paging_statistics *statistics);
+
+/* Verifies that the CPU would accept every entry, that no upper level withholds a right from a page
+ * below it, and that no table is lost. Returns MK_OK, or MK_CORRUPT and fills in `damage` unless
+ * that is NULL. Cost: linear in the tables. */
+mk_status mk_paging_check(mk_paging *paging, mk_damage *damage);
+
+MK_END_DECLS
+
+#endif

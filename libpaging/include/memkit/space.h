@@ -1,0 +1,189 @@
+/* Address spaces: page tables that own their memory.
+ *
+ * An mk_frames counts the mappings of each frame, and frees the frame when the last one goes. Each
+ * mk_space joins one mk_frames to one mk_paging. Frames are always mapped as 4K pages.
+ *
+ * Memory that the space should not own, such as the kernel or a device, is mapped in the same
+ * tables with mk_paging_map. Whatever the space made must be changed only through the space.
+ * Copy-on-write needs CR0.WP set, or the kernel's own writes do not fault.
+ *
+ * Ranges, new tables and their failures are as in memkit/paging.h. A call that takes a frame also
+ * fails with MK_NO_MEMORY, or with MK_TOO_WIDE for one that the mode cannot reach. Costs are linear
+ * in the entries that the range touches, unless stated.
+ *
+ * Threads: with lock hooks in both configs, any call may be made from any CPU. It takes the lock of
+ * the mk_frames and then those of the tables, and holds them across the sources and the hooks. */
+#ifndef MEMKIT_SPACE_H
+#define MEMKIT_SPACE_H
+
+#include <memkit/paging.h>
+
+MK_BEGIN_DECLS
+
+typedef struct mk_frames mk_frames;
+typedef struct mk_space mk_space;
+
+/* How a space marks its mappings, as mk_paging_list and mk_paging_translate show them. */
+#define MK_SPACE_OWNED MK_PAGE_SOFTWARE_0         /* a counted frame; if reserved, demand-zero */
+#define MK_SPACE_COPY_ON_WRITE MK_PAGE_SOFTWARE_1 /* writable, by way of the fault handler */
+#define MK_SPACE_VMALLOC MK_PAGE_SOFTWARE_2       /* from vmalloc; if reserved, a guard page */
+
+/* The bits of a page fault's error code. */
+#define MK_PAGE_FAULT_PRESENT 0x01U
+#define MK_PAGE_FAULT_WRITE 0x02U
+#define MK_PAGE_FAULT_USER 0x04U
+#define MK_PAGE_FAULT_RESERVED_BIT 0x08U
+#define MK_PAGE_FAULT_FETCH 0x10U
+
+/* What the fault handler made of a fault. The numbers never change. */
+typedef enum mk_resolution {
+    MK_RESOLVED = 0, /* run the instruction again */
+    MK_UNRESOLVED_NOT_MAPPED = 1,
+    MK_UNRESOLVED_GUARD_PAGE = 2, /* or any other reservation that is not demand-zero */
+    MK_UNRESOLVED_READ_ONLY = 3,
+    MK_UNRESOLVED_NO_EXECUTE = 4,
+    MK_UNRESOLVED_KERNEL_ONLY = 5,
+    MK_UNRESOLVED_NO_MEMORY = 6,
+    MK_UNRESOLVED_BAD_ENTRY = 7, /* the CPU found a reserved bit set */
+    MK_UNRESOLVED_OTHER = 8      /* a rule outside the tables: SMEP, SMAP, a protection key, ... */
+} mk_resolution;
+
+/* Only `source` is required. Zero means the default for all the rest. */
+typedef struct mk_frames_config {
+    mk_page_source source; /* asked for single pages */
+    mk_hooks hooks;
+    /* For frames that the source's `virtual_offset` does not reach, give both of these, and a
+     * `count_source` whose pages it does reach. */
+    void (*zero)(void *context, mk_paddr frame);
+    void (*copy)(void *context, mk_paddr to, mk_paddr from);
+    void *context;
+    mk_page_source count_source; /* pages for the reference counts; by default, `source` */
+    /* Roughly how much memory the frames are spread over: 1 GiB by default. It sizes the table of
+     * counts. More works, with slower look-ups. */
+    uint64_t span_bytes;
+} mk_frames_config;
+
+typedef struct mk_frames_statistics {
+    size_t frames;      /* mapped at least once */
+    size_t references;  /* the sum of their counts */
+    size_t count_pages; /* taken to hold the counts */
+    size_t zero_fills;  /* frames zeroed so far */
+    size_t copies;      /* frames copied so far */
+} mk_frames_statistics;
+
+typedef struct mk_space_config {
+    mk_paging *paging; /* each mk_paging serves at most one space */
+    mk_frames *frames;
+    mk_vaddr vmalloc_address; /* the range in which vmalloc looks for room; none by default */
+    uint64_t vmalloc_bytes;
+} mk_space_config;
+
+/* How many bytes of metadata an instance needs: about 20 KiB by default, at any alignment. */
+size_t mk_frames_metadata_size(const mk_frames_config *config);
+
+/* Starts with no frames, and takes nothing from the sources. `metadata` must stay in place until
+ * the last of its spaces is destroyed; then it holds nothing, and can simply be dropped.
+ *
+ * Fails with MK_TOO_SMALL for too little metadata, and with MK_INVALID for a missing source or half
+ * a pair of hooks. */
+mk_status mk_frames_init(void *metadata, size_t metadata_bytes, const mk_frames_config *config,
+                         mk_frames **frames);
+
+/* How many mappings the frame that holds `physical` has: 0 if no space owns it. Cost: constant. */
+size_t mk_frames_references(mk_frames *frames, mk_paddr physical);
+
+/* Cost: constant. */
+void mk_frames_stats(mk_frames *frames, mk_frames_statistics *statistics);
+
+/* Verifies the counts against the mappings of all the spaces, that no copy-on-write frame can be
+ * written, and that vmalloc's guards are in place. Returns MK_OK, or MK_CORRUPT and fills in
+ * `damage` unless that is NULL. Cost: linear in the tables and the frames. */
+mk_status mk_frames_check(mk_frames *frames, mk_damage *damage);
+
+/* How many bytes of metadata a space needs: under 256, at any alignment. */
+size_t mk_space_metadata_size(const mk_space_config *config);
+
+/* Starts a space over tables that may have mappings already. `metadata` must stay in place until
+ * mk_space_destroy.
+ *
+ * Fails with MK_TOO_SMALL for too little metadata, MK_INVALID without `paging` or `frames`, and as
+ * any range does for a bad vmalloc range. */
+mk_status mk_space_init(void *metadata, size_t metadata_bytes, const mk_space_config *config,
+                        mk_space **space);
+
+/* Unmaps everything, owned or not, which leaves just the root for mk_paging_destroy. */
+void mk_space_destroy(mk_space *space);
+
+/* Maps new, zeroed frames. In this call and those below, `flags` may have MK_PAGE_RIGHTS,
+ * MK_PAGE_CACHING and MK_PAGE_GLOBAL.
+ *
+ * Fails with MK_IN_USE if any of the range is taken, and with MK_INVALID for any other flag. */
+mk_status mk_space_alloc(mk_space *space, mk_vaddr address, uint64_t size_bytes,
+                         mk_page_flags flags);
+
+/* Like mk_space_alloc, but each page gets its frame on the first touch. Until then the range takes
+ * at most two tables for each level, whatever its size. */
+mk_status mk_space_reserve(mk_space *space, mk_vaddr address, uint64_t size_bytes,
+                           mk_page_flags flags);
+
+/* Maps contiguous frames, and adds one to the count of each. A frame that had no count becomes the
+ * library's, so it must be a single page that the source can take back. A frame that is
+ * copy-on-write is so in the new mapping too.
+ *
+ * Fails as mk_space_alloc does, and with MK_MISALIGNED or MK_TOO_WIDE for such frames. */
+mk_status mk_space_map(mk_space *space, mk_vaddr address, mk_paddr physical, uint64_t size_bytes,
+                       mk_page_flags flags);
+
+/* Like mk_paging_unmap. It drops a reference to each owned frame, and frees those that have none
+ * left, after the flush.
+ *
+ * Fails with MK_DENIED if the range touches a vmalloc area or its guards. */
+mk_status mk_space_unmap(mk_space *space, mk_vaddr address, uint64_t size_bytes);
+
+/* Like mk_paging_protect, but a copy-on-write page stays so.
+ *
+ * Fails with MK_DENIED if the range has a guard page. */
+mk_status mk_space_protect(mk_space *space, mk_vaddr address, uint64_t size_bytes,
+                           mk_page_flags rights);
+
+/* Makes `to` a private copy of the range at `from`, with the same flags. The two share each frame
+ * until one of them writes to it. A page that could change behind the space's back, because it is
+ * not owned or its frame is mapped elsewhere too, is copied at once.
+ *
+ * Fails with MK_NOT_FOUND if `from` has a hole, MK_DENIED if it has a guard page, and MK_IN_USE if
+ * any of `to` is taken. */
+mk_status mk_space_copy(mk_space *space, mk_vaddr from, mk_vaddr to, uint64_t size_bytes);
+
+/* Fills the empty space `child` with a copy-on-write clone of all of `parent`, as fork does. What
+ * is shared stays shared: memory that is not owned, and frames that mk_space_map mapped twice.
+ *
+ * Fails with MK_IN_USE if `child` is not empty, and with MK_INVALID unless they are two spaces with
+ * the same mk_frames, mode and CPU features. */
+mk_status mk_space_clone(mk_space *parent, mk_space *child);
+
+/* Maps new, zeroed frames at the lowest free place in the vmalloc range, with a guard page on each
+ * side, and stores the address. The size is rounded up to whole pages.
+ *
+ * Fails with MK_INVALID for a size of 0 or a bad flag, and with MK_OUT_OF_RANGE when no gap is wide
+ * enough. Cost: also linear in the entries that the search passes. */
+mk_status mk_space_vmalloc(mk_space *space, uint64_t size_bytes, mk_page_flags flags,
+                           mk_vaddr *address);
+
+/* Removes an area and its guards. It needs no memory.
+ *
+ * Fails with MK_NOT_FOUND unless a live area starts at `address`. */
+mk_status mk_space_vfree(mk_space *space, mk_vaddr address);
+
+/* The page-fault handler: give it CR2 and the error code. It fills a demand-zero page, or copies a
+ * copy-on-write one, or finds that another CPU has just done so. A kernel that uses SMAP must rule
+ * out its own forbidden writes first, since the error code does not tell them apart.
+ *
+ * Cost: one descent, and one page zeroed or copied. */
+mk_resolution mk_space_fault(mk_space *space, mk_vaddr address, uint32_t error_code);
+
+/* A few lower-case words for an error message, such as "guard page". */
+const char *mk_resolution_name(mk_resolution resolution);
+
+MK_END_DECLS
+
+#endif
