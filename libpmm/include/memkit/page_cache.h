@@ -1,0 +1,131 @@
+/* One CPU's stacks of free pages, in front of either page allocator.
+ *
+ * It keeps runs of 1 to MK_PAGE_CACHE_MAX_RUN pages, and passes longer ones on. Its pages count as
+ * free. Pages may be allocated and freed through any mix of an instance's caches and its own calls,
+ * with the same misuse checks.
+ *
+ * Threads: a cache takes no lock and makes no atomic read-modify-write until it must refill or
+ * spill. Calls on one cache must not overlap: keep the caller on its CPU, and keep interrupts off
+ * if their handlers use the cache. Two frees of one page at the same instant on two CPUs are a
+ * race that only mk_pmm_check finds; with any order between them, the second is reported. */
+#ifndef MEMKIT_PAGE_CACHE_H
+#define MEMKIT_PAGE_CACHE_H
+
+#include <memkit/base/compiler.h>
+#include <memkit/pmm.h>
+
+MK_BEGIN_DECLS
+
+#define MK_PAGE_CACHE_MAX_RUN 8
+
+typedef struct mk_page_cache mk_page_cache;
+
+typedef struct mk_page_cache_config {
+    mk_pmm *pmm;
+} mk_page_cache_config;
+
+/* How many bytes of metadata a cache needs: under 12 KiB. They may be at any alignment. */
+size_t mk_page_cache_metadata_size(const mk_page_cache_config *config);
+
+/* Starts an empty cache in `metadata`, which must stay in place until mk_page_cache_destroy.
+ *
+ * Fails with MK_TOO_SMALL for too little metadata, and with MK_INVALID without a `pmm`. */
+mk_status mk_page_cache_init(void *metadata, size_t metadata_bytes,
+                             const mk_page_cache_config *config, mk_page_cache **cache);
+
+/* Drains the cache and detaches it. Pages that it handed out stay allocated. */
+void mk_page_cache_destroy(mk_page_cache *cache);
+
+/* As mk_pmm_alloc, but prefers the run of that length that was freed last. Before it fails, it
+ * drains this cache, and then the others as `drain_caches` in mk_pmm_config describes.
+ * Cost: constant, apart from refills. */
+MK_ALWAYS_INLINE mk_status mk_page_cache_alloc(mk_page_cache *cache, size_t page_count,
+                                               mk_paddr *address);
+
+/* As mk_pmm_free. Cost: constant, apart from spills. */
+MK_ALWAYS_INLINE mk_status mk_page_cache_free(mk_page_cache *cache, mk_paddr address,
+                                              size_t page_count);
+
+/* Gives every cached page back to the allocator, and returns how many there were. */
+size_t mk_page_cache_drain(mk_page_cache *cache);
+
+/* The cache as a source for heaps and page tables that only its own CPU uses. For shared ones,
+ * write a source that picks the calling CPU's cache. */
+mk_page_source mk_page_cache_source(mk_page_cache *cache, uintptr_t virtual_offset);
+
+/* The rest of this file is the fast path for single pages. Programs do not use its names. */
+
+#define MK_PAGE_CACHE_SINGLES 256
+#define MK_PAGE_WINDOW_COUNT 64
+#define MK_PAGE_WINDOW_SHIFT 12
+
+typedef struct mk_cached_run {
+    mk_paddr address;
+    uint8_t *states; /* an mk_page_state for each of its pages */
+} mk_cached_run;
+
+/* Remembers where the state bytes of up to 2^MK_PAGE_WINDOW_SHIFT neighbouring pages are. */
+typedef struct mk_page_window {
+    uint64_t first_page;
+    size_t page_count;
+    uint8_t *states;
+} mk_page_window;
+
+struct mk_page_cache {
+    size_t depths[MK_PAGE_CACHE_MAX_RUN]; /* of the stacks for 1 page, 2 pages, ... */
+    mk_page_window windows[MK_PAGE_WINDOW_COUNT];
+    mk_cached_run singles[MK_PAGE_CACHE_SINGLES];
+};
+
+mk_status mk_page_cache_alloc_run(mk_page_cache *cache, size_t page_count, mk_paddr *address);
+mk_status mk_page_cache_free_run(mk_page_cache *cache, mk_paddr address, size_t page_count);
+
+/* The rotation turns an address inside a page into a number that no page has. */
+MK_ALWAYS_INLINE uint64_t mk_page_number(mk_paddr address)
+{
+    return address >> MK_PAGE_SHIFT | address << (64 - MK_PAGE_SHIFT);
+}
+
+MK_ALWAYS_INLINE mk_page_window *mk_page_window_for(mk_page_cache *cache, uint64_t page)
+{
+    return &cache->windows[(page >> MK_PAGE_WINDOW_SHIFT) & (MK_PAGE_WINDOW_COUNT - 1)];
+}
+
+MK_ALWAYS_INLINE mk_status mk_page_cache_alloc(mk_page_cache *cache, size_t page_count,
+                                               mk_paddr *address)
+{
+    size_t depth = cache->depths[0];
+    if (MK_UNLIKELY(page_count != 1 || depth == 0)) {
+        return mk_page_cache_alloc_run(cache, page_count, address);
+    }
+    mk_cached_run top = cache->singles[depth - 1];
+    MK_STORE(cache->depths[0], depth - 1);
+    MK_STORE(*top.states, (uint8_t)MK_PAGE_ALLOCATED);
+    *address = top.address;
+    return MK_OK;
+}
+
+MK_ALWAYS_INLINE mk_status mk_page_cache_free(mk_page_cache *cache, mk_paddr address,
+                                              size_t page_count)
+{
+    size_t depth = cache->depths[0];
+    uint64_t page = mk_page_number(address);
+    const mk_page_window *window = mk_page_window_for(cache, page);
+    uint64_t offset = page - window->first_page;
+    if (MK_LIKELY(page_count == 1 && offset < window->page_count &&
+                  depth != MK_PAGE_CACHE_SINGLES)) {
+        uint8_t *state = window->states + offset;
+        if (MK_LIKELY(MK_LOAD(*state) == MK_PAGE_ALLOCATED)) {
+            MK_STORE(*state, (uint8_t)MK_PAGE_CACHED);
+            cache->singles[depth].address = address;
+            cache->singles[depth].states = state;
+            MK_STORE(cache->depths[0], depth + 1);
+            return MK_OK;
+        }
+    }
+    return mk_page_cache_free_run(cache, address, page_count);
+}
+
+MK_END_DECLS
+
+#endif
