@@ -1,0 +1,31 @@
+kmalloc_include = include_directories('include')
+kmalloc_sources = files(
+  'src/arena.c', 'src/arena_design.c', 'src/arena_inspect.c',
+  'src/core.c', 'src/core_inspect.c',
+  'src/pow2.c', 'src/pow2_design.c', 'src/pow2_inspect.c',
+)
+
+kmalloc_library = static_library(
+  'memkit-kmalloc', kmalloc_sources,
+  c_args: library_args,
+  include_directories: kmalloc_include,
+  dependencies: base_dep,
+  install: not meson.is_subproject(),
+)
+kmalloc_dep = declare_dependency(
+  link_with: kmalloc_library,
+  include_directories: kmalloc_include,
+  dependencies: base_dep,
+)
+meson.override_dependency('memkit-kmalloc', kmalloc_dep)
+libraries += {
+  'kmalloc': {'sources': kmalloc_sources, 'include': kmalloc_include, 'dependency': kmalloc_dep},
+}
+
+if not meson.is_subproject()
+  install_headers('include/memkit/guard.h', 'include/memkit/kmalloc.h', subdir: 'memkit')
+  pkgconfig.generate(
+    kmalloc_library,
+    description: 'Freestanding heaps (arena, firstfit, region, pow2, tlsf) and a debug layer',
+  )
+endif
