@@ -1,0 +1,1 @@
+model_tests += {'slub': {'sources': files('model.c'), 'libraries': ['slub']}}

@@ -71,3 +71,18 @@ TEST(a_leaf_moves_to_the_front_only_when_the_front_leaf_goes)
     ck_assert(mk_sparse_front(table.slots, table.slot_mask, rival, &leaf));
     ck_assert_uint_eq(leaf->entries.halves[0], 2);
 }
+
+TEST(a_run_spans_leaves_and_fails_whole)
+{
+    start(2);
+    source.fail_call = 2;
+    ck_assert(!mk_sparse_fill_run(&table, 1000, 3000, 7));
+    ck_assert_uint_eq(mk_sparse_get(&table, 1000), 0);
+    ck_assert_uint_eq(source.held_pages, 0);
+    ck_assert(mk_sparse_fill_run(&table, 1000, 3000, 7));
+    for (uint64_t page = 0; page < 5000; page++) {
+        REQUIRE(mk_sparse_get(&table, page) == (page >= 1000 && page < 4000 ? 7 : 0));
+    }
+    mk_sparse_clear_run(&table, 1000, 3000);
+    ck_assert_uint_eq(source.held_pages, 0);
+}

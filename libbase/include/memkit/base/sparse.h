@@ -242,6 +242,51 @@ static inline bool mk_sparse_set(mk_sparse *table, uint64_t page, uintptr_t valu
     return true;
 }
 
+/* Writes the part of a run that lies in `leaf`, and returns its length. */
+static inline size_t mk_sparse_write_run(const mk_sparse *table, mk_sparse_leaf *leaf,
+                                         uint64_t page, size_t page_count, uintptr_t value)
+{
+    const mk_sparse shape = *table; /* a copy, which the stores below cannot change */
+    size_t first = mk_sparse_index(&shape, page);
+    size_t count = MK_MIN(page_count, ((size_t)1 << shape.key_shift) - first);
+    for (size_t index = first; index < first + count; index++) {
+        mk_sparse_write(&shape, leaf, index, value);
+    }
+    return count;
+}
+
+/* Zeroes a run of entries, none of which is 0. */
+static inline void mk_sparse_clear_run(mk_sparse *table, uint64_t page, size_t page_count)
+{
+    for (size_t done = 0; done < page_count;) {
+        mk_sparse_leaf *leaf = mk_sparse_find_leaf(table, page + done);
+        size_t count = mk_sparse_write_run(table, leaf, page + done, page_count - done, 0);
+        done += count;
+        leaf->used_entries -= (uint32_t)count;
+        if (leaf->used_entries == 0) {
+            mk_sparse_drop_leaf(table, leaf);
+        }
+    }
+}
+
+/* Sets a run of entries, all of which are 0, to a value that is not. Fails whole. */
+static inline bool mk_sparse_fill_run(mk_sparse *table, uint64_t page, size_t page_count,
+                                      uintptr_t value)
+{
+    for (size_t done = 0; done < page_count;) {
+        mk_sparse_leaf *leaf = mk_sparse_find_leaf(table, page + done);
+        leaf = leaf ? leaf : mk_sparse_add_leaf(table, page + done);
+        if (!leaf) {
+            mk_sparse_clear_run(table, page, done);
+            return false;
+        }
+        size_t count = mk_sparse_write_run(table, leaf, page + done, page_count - done, value);
+        done += count;
+        leaf->used_entries += (uint32_t)count;
+    }
+    return true;
+}
+
 /* A place in a pass over the table. It starts as zeros, and the table must not change under it. */
 typedef struct mk_sparse_cursor {
     uint64_t page; /* these two are the results */

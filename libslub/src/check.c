@@ -1,0 +1,177 @@
+/* Verifying the invariants. A pointer is looked up in the tables before it is followed. */
+#include "internal.h"
+
+/* One pass over an instance. The first broken invariant ends it. */
+typedef struct audit {
+    mk_slub *slub;
+    mk_damage *damage;
+    size_t listed_pages;
+    size_t tagged_pages;
+    size_t spare_pages; /* of the depot in hand */
+} audit;
+
+static bool broken(audit *pass, const char *invariant, const void *address)
+{
+    mk_damaged(pass->damage, invariant, (uintptr_t)address);
+    return false;
+}
+
+static bool check_tables(audit *pass, const slab *run)
+{
+    uintptr_t first = (uintptr_t)run->pages >> MK_PAGE_SHIFT;
+    for (uintptr_t page = first; page < first + run->page_count; page++) {
+        if (mk_sparse_get(&pass->slub->descriptors, page) != (uintptr_t)run) {
+            return broken(pass, "each page of a slab leads to its descriptor", run->pages);
+        }
+        if (mk_sparse_get(&pass->slub->tags, page) != tag_of(run)) {
+            return broken(pass, "each page of a slab has the slab's tag", run->pages);
+        }
+    }
+    pass->listed_pages += run->page_count;
+    pass->tagged_pages += tag_of(run) != 0 ? run->page_count : 0;
+    return true;
+}
+
+static bool check_free_object(audit *pass, const slab *run, size_t index)
+{
+    const char *object = run->start + index * run->cache->stride;
+    bool looks_free = run->cache->kind == CACHE_KEEPS_BYTES
+                          ? !run->live[index]
+                          : mk_slub_first_word(object) == pass->slub->cookie;
+    return looks_free || broken(pass, "a free object is left alone", object);
+}
+
+static bool check_slab(audit *pass, const slab *run, slab_state state)
+{
+    size_t marked = 0;
+    for (size_t index = 0; index < SLAB_MAX_OBJECTS; index++) {
+        if (!is_marked_free(run, index)) {
+            continue;
+        }
+        if (index >= run->object_count) {
+            return broken(pass, "a bitmap marks only objects that exist", run->pages);
+        }
+        if (!check_free_object(pass, run, index)) {
+            return false;
+        }
+        marked++;
+    }
+    if (marked != run->free_count) {
+        return broken(pass, "a slab's free count matches its bitmap", run->pages);
+    }
+    pass->spare_pages += is_spare(run) ? run->page_count : 0;
+    return state_of(run) == state ||
+           broken(pass, "a slab is on the list that its free count calls for", run->pages);
+}
+
+/* `cache` is NULL for the list of large blocks. */
+static bool check_list(audit *pass, const depot *home, mk_list *head, const mk_cache *cache,
+                       slab_state state)
+{
+    for (mk_list *link = head; link->next != head; link = link->next) {
+        if (link->next->previous != link) {
+            return broken(pass, "a list's links agree", link);
+        }
+        const slab *run = slab_of_link(link->next);
+        if (run->cache != cache || run->depot != home) {
+            return broken(pass, "a slab is listed under its own cache and CPU", run->pages);
+        }
+        if (!check_tables(pass, run) || (cache && !check_slab(pass, run, state))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool check_depot(audit *pass, depot *home)
+{
+    pass->spare_pages = 0;
+    for (size_t number = 1; number < pass->slub->cache_limit; number++) {
+        for (slab_state state = 0; state < SLAB_STATES; state++) {
+            if (!check_list(pass, home, &home->lists[number].in_state[state],
+                            pass->slub->caches[number], state)) {
+                return false;
+            }
+        }
+    }
+    if (pass->spare_pages != home->spare_pages) {
+        return broken(pass, "the count of spare pages matches the empty slabs", NULL);
+    }
+    return check_list(pass, home, &home->large_blocks, NULL, SLAB_FULL);
+}
+
+static size_t times_in_arrays(const mk_slub *slub, size_t number, const void *object)
+{
+    size_t count = 0;
+    for (const depot *home = slub->first_depot; home; home = home->next) {
+        const mk_slub_array *array = mk_slub_array_at(home->cpu, number);
+        for (void **slot = array->bottom; slot != array->top; slot++) {
+            count += *slot == object;
+        }
+    }
+    return count;
+}
+
+static bool check_cached_object(audit *pass, size_t number, const char *object)
+{
+    const slab *run = find_slab(pass->slub, object);
+    if (!run || !run->cache || run->cache->number != number ||
+        (size_t)(object - run->start) % run->cache->stride != 0) {
+        return broken(pass, "an array holds objects of its own cache", object);
+    }
+    size_t index = object_index(run->cache, (size_t)(object - run->start));
+    if (is_marked_free(run, index) || times_in_arrays(pass->slub, number, object) != 1) {
+        return broken(pass, "a free object is in one place only", object);
+    }
+    return check_free_object(pass, run, index);
+}
+
+static bool check_arrays(audit *pass, size_t number)
+{
+    for (const depot *home = pass->slub->first_depot; home; home = home->next) {
+        const mk_slub_array *array = mk_slub_array_at(home->cpu, number);
+        if ((uintptr_t)array->top - (uintptr_t)array->bottom >
+            (uintptr_t)array->limit - (uintptr_t)array->bottom) {
+            return broken(pass, "an array's top is within the array", array);
+        }
+    }
+    for (const depot *home = pass->slub->first_depot; home; home = home->next) {
+        const mk_slub_array *array = mk_slub_array_at(home->cpu, number);
+        for (void **slot = array->bottom; slot != array->top; slot++) {
+            if (!check_cached_object(pass, number, *slot)) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+static size_t count_entries(const mk_sparse *table)
+{
+    size_t count = 0;
+    for (mk_sparse_cursor at = {0}; mk_sparse_next(table, &at);) {
+        count++;
+    }
+    return count;
+}
+
+mk_status mk_slub_check(mk_slub_cpu *cpu, mk_damage *damage)
+{
+    mk_slub *slub = cpu->depot->slub;
+    audit pass = {.slub = slub, .damage = damage};
+    for (depot *home = slub->first_depot; home; home = home->next) {
+        if (!check_depot(&pass, home)) {
+            return MK_CORRUPT;
+        }
+    }
+    if (pass.listed_pages != count_entries(&slub->descriptors) ||
+        pass.tagged_pages != count_entries(&slub->tags)) {
+        return mk_damaged(damage, "every page in the tables belongs to a listed slab", 0);
+    }
+    for (size_t number = 1; number < slub->cache_limit; number++) {
+        if (!check_arrays(&pass, number)) {
+            return MK_CORRUPT;
+        }
+    }
+    return MK_OK;
+}

@@ -1,0 +1,172 @@
+/* Moving objects between slabs and arrays. Only bitmaps change; the objects are not touched.
+ *
+ * A slab is on the list that its count of free objects calls for. An array's new top is published
+ * before the depot is unlocked, so whoever holds that lock finds each free object of its slabs in
+ * exactly one place. */
+#include "internal.h"
+
+static void enlist(slab *run)
+{
+    depot *home = run->depot;
+    mk_list_insert_after(&home->lists[run->cache->number].in_state[state_of(run)], &run->link);
+    home->spare_pages += is_spare(run) ? run->page_count : 0;
+}
+
+void mk_slub_unlist(slab *run)
+{
+    mk_list_remove(&run->link);
+    run->depot->spare_pages -= is_spare(run) ? run->page_count : 0;
+}
+
+static inline void set_free_count(slab *run, size_t free_count)
+{
+    bool stays_partial = state_of(run) == SLAB_PARTIAL && free_count - 1 < run->object_count - 1U;
+    if (!stays_partial) {
+        mk_slub_unlist(run);
+    }
+    run->free_count = (uint16_t)free_count;
+    if (!stays_partial) {
+        enlist(run);
+    }
+}
+
+/* Takes each cache's longest unused slab in turn, until `page_count` pages are gone. */
+void mk_slub_release_spare(depot *home, size_t page_count)
+{
+    size_t target = home->spare_pages - page_count;
+    while (home->spare_pages > target) {
+        mk_list *empty = &home->lists[home->next_victim].in_state[SLAB_EMPTY];
+        if (!mk_list_is_empty(empty) && is_spare(slab_of_link(empty->previous))) {
+            slab *run = slab_of_link(empty->previous);
+            mk_slub_unlist(run);
+            mk_slub_release_run(run);
+        } else if (++home->next_victim == home->slub->cache_limit) {
+            home->next_victim = 0;
+        }
+    }
+}
+
+/* Fills [slots, slots + count) from the top down, so that objects are popped in address order. */
+static void take_from_slab(slab *run, void **slots, size_t count)
+{
+    size_t stride = run->cache->stride;
+    void **slot = slots + count;
+    for (size_t word = 0; slot != slots; word++) {
+        char *start = run->start + word * 64 * stride;
+        uint64_t bits = run->free[word];
+        for (; bits != 0 && slot != slots; bits &= bits - 1) {
+            slot--;
+            MK_STORE(*slot, start + mk_lowest_bit(bits) * stride);
+        }
+        run->free[word] = bits;
+    }
+    set_free_count(run, run->free_count - count);
+}
+
+/* Pushes up to `count` objects, of partial slabs first. `fresh` is NULL, or a new slab to add. */
+static bool take_from_depot(depot *home, const mk_cache *cache, mk_slub_array *array, size_t count,
+                            slab *fresh)
+{
+    const mk_hooks *hooks = &home->slub->hooks;
+    mk_list *lists = home->lists[cache->number].in_state;
+    void **top = array->top;
+    void **end = top + MK_MIN(count, (size_t)(array->limit - top));
+    mk_acquire(hooks, &home->lock);
+    if (fresh) {
+        enlist(fresh);
+    }
+    while (top != end) {
+        mk_list *list = &lists[mk_list_is_empty(&lists[SLAB_PARTIAL]) ? SLAB_EMPTY : SLAB_PARTIAL];
+        if (mk_list_is_empty(list)) {
+            break;
+        }
+        slab *run = slab_of_link(list->next);
+        size_t taken = MK_MIN((size_t)(end - top), run->free_count);
+        take_from_slab(run, top, taken);
+        top += taken;
+    }
+    MK_STORE_RELEASE(array->top, top);
+    mk_release(hooks, &home->lock);
+    return top != array->bottom;
+}
+
+/* Refills from this CPU's slabs, or a new one, or when memory is out from another CPU's. */
+bool mk_slub_take(depot *home, mk_cache *cache, mk_slub_array *array, size_t count)
+{
+    if (take_from_depot(home, cache, array, count, NULL)) {
+        return true;
+    }
+    slab *fresh = mk_slub_make_slab(home, cache);
+    if (fresh) {
+        return take_from_depot(home, cache, array, count, fresh);
+    }
+    for (depot *other = home->slub->first_depot; other; other = next_depot(other)) {
+        if (take_from_depot(other, cache, array, 1, NULL)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Marks the objects below `top` free, for as long as they are this slab's. Returns the new top. */
+static void **give_to_slab(slab *run, void **top, void **end, void **duplicate)
+{
+    const mk_cache cache = {.reciprocal = run->cache->reciprocal};
+    uintptr_t start = (uintptr_t)run->start;
+    size_t size_bytes = slab_bytes(run);
+    size_t free_count = run->free_count;
+    size_t offset = (uintptr_t)top[-1] - start;
+    do {
+        size_t index = object_index(&cache, offset);
+        if (MK_UNLIKELY(is_marked_free(run, index))) {
+            *duplicate = top[-1];
+        } else {
+            run->free[index / 64] |= (uint64_t)1 << (index % 64);
+            free_count++;
+        }
+    } while (--top != end && (offset = (uintptr_t)top[-1] - start) < size_bytes);
+    set_free_count(run, free_count);
+    return top;
+}
+
+static void leave(depot *home, mk_slub_array *array, void **top)
+{
+    mk_slub *slub = home->slub;
+    MK_STORE(array->top, top);
+    if (home->spare_pages * MK_LOAD(slub->cpu_count) > slub->spare_limit_pages) {
+        size_t share = slub->spare_limit_pages / MK_LOAD(slub->cpu_count);
+        mk_slub_release_spare(home, home->spare_pages - (share - share / 8));
+    }
+    mk_release(&slub->hooks, &home->lock);
+}
+
+/* Drains the top `count` objects, each to its own slab. An object can turn up that is free
+ * already, if it was freed, overwritten and freed again. It is dropped, and returned for the caller
+ * to report. */
+void *mk_slub_give(mk_slub *slub, mk_cache *cache, mk_slub_array *array, size_t count)
+{
+    void *duplicate = NULL;
+    depot *locked = NULL;
+    void **top = array->top;
+    for (void **end = top - count; top != end;) {
+        slab *run = find_slab(slub, top[-1]);
+        if (MK_UNLIKELY(!run || run->cache != cache)) {
+            duplicate = *--top;
+        } else if (run->depot == locked) {
+            top = give_to_slab(run, top, end, &duplicate);
+        } else {
+            depot *home = run->depot;
+            if (locked) {
+                leave(locked, array, top);
+            }
+            locked = home;
+            mk_acquire(&slub->hooks, &locked->lock);
+        }
+    }
+    if (locked) {
+        leave(locked, array, top);
+    } else {
+        MK_STORE(array->top, top);
+    }
+    return duplicate;
+}

@@ -1,0 +1,178 @@
+/* Starting and ending an instance, and laying out each CPU's handle:
+ *
+ *     | mk_slub_cpu | an mk_slub_array for each cache | depot | the sized caches' array slots | */
+#include <memkit/base/heap_design.h>
+
+#include "internal.h"
+
+#define DEFAULT_MAX_CACHES 256
+#define DEFAULT_SPARE_BYTES ((size_t)16 << 20)
+
+_Static_assert((FIRST_NAMED_CACHE + MK_SLUB_MAX_CACHES) << MK_SLUB_TAG_PAGE_BITS <= UINT16_MAX,
+               "every cache number fits in a tag");
+_Static_assert(sizeof(mk_slub_cpu) % _Alignof(mk_slub_array) == 0, "the arrays follow the handle");
+
+static size_t cache_limit(const mk_slub_config *config)
+{
+    size_t named = config->max_caches ? config->max_caches : DEFAULT_MAX_CACHES;
+    return FIRST_NAMED_CACHE + MK_MIN(named, MK_SLUB_MAX_CACHES);
+}
+
+static mk_sparse_shape table_shape(const mk_heap_config *config, unsigned entry_bytes)
+{
+    return (mk_sparse_shape){entry_bytes, config->span_bytes, config->buffer_bytes};
+}
+
+static size_t handle_bytes(size_t limit)
+{
+    return sizeof(mk_slub_cpu) + limit * sizeof(mk_slub_array);
+}
+
+static size_t depot_bytes(size_t limit)
+{
+    return sizeof(depot) + limit * sizeof(slab_lists);
+}
+
+static size_t cpu_bytes(size_t limit)
+{
+    return MK_CACHE_LINE + mk_piece_size(handle_bytes(limit)) + mk_piece_size(depot_bytes(limit)) +
+           mk_piece_size(mk_slub_sized_array_slots() * sizeof(void *));
+}
+
+static depot *start_depot(mk_slub *slub, void **cursor)
+{
+    depot *home = mk_take_piece(cursor, depot_bytes(slub->cache_limit));
+    mk_memset(home, 0, sizeof *home);
+    home->slub = slub;
+    mk_list_init(&home->large_blocks);
+    for (size_t kind = 0; kind < DESCRIPTOR_KINDS; kind++) {
+        mk_list_init(&home->descriptor_pages[kind]);
+    }
+    for (size_t number = 0; number < slub->cache_limit; number++) {
+        for (size_t state = 0; state < SLAB_STATES; state++) {
+            mk_list_init(&home->lists[number].in_state[state]);
+        }
+    }
+    return home;
+}
+
+static mk_slub_cpu *start_cpu(mk_slub *slub, void *cursor)
+{
+    mk_slub_cpu *cpu = mk_take_piece(&cursor, handle_bytes(slub->cache_limit));
+    mk_slub_fill_size_table(slub, cpu);
+    cpu->tag_slots = slub->tags.slots;
+    cpu->tag_slot_mask = slub->tags.slot_mask;
+    cpu->cookie = slub->cookie;
+    cpu->depot = start_depot(slub, &cursor);
+    cpu->depot->cpu = cpu;
+
+    void **slots = mk_take_piece(&cursor, mk_slub_sized_array_slots() * sizeof(void *));
+    mk_memset(mk_slub_array_at(cpu, 0), 0, slub->cache_limit * sizeof(mk_slub_array));
+    for (size_t number = 1; number <= SIZED_CACHES; number++) {
+        const mk_cache *cache = slub->caches[number];
+        *mk_slub_array_at(cpu, number) =
+            (mk_slub_array){slots, slots, slots + cache->array_objects, cache->reciprocal};
+        slots += cache->array_objects;
+    }
+    return cpu;
+}
+
+size_t mk_slub_metadata_size(const mk_slub_config *config)
+{
+    size_t limit = cache_limit(config);
+    return MK_CACHE_LINE + mk_piece_size(sizeof(mk_slub)) +
+           mk_page_store_metadata_size(config->heap.buffer_bytes) +
+           mk_sparse_metadata_size(table_shape(&config->heap, sizeof(uint16_t))) +
+           mk_sparse_metadata_size(table_shape(&config->heap, sizeof(uintptr_t))) +
+           mk_piece_size(limit * sizeof(void *)) + cpu_bytes(limit);
+}
+
+mk_status mk_slub_init(void *metadata, size_t metadata_bytes, const mk_slub_config *config,
+                       mk_slub **slub)
+{
+    const mk_heap_config *heap = &config->heap;
+    if (!metadata || !mk_heap_config_is_valid(heap, MK_PAGE_SIZE)) {
+        return MK_INVALID;
+    }
+    if (config->max_caches > MK_SLUB_MAX_CACHES) {
+        return MK_OUT_OF_RANGE;
+    }
+    if (metadata_bytes < mk_slub_metadata_size(config)) {
+        return MK_TOO_SMALL;
+    }
+    mk_slub *made = mk_take_piece(&metadata, sizeof *made);
+    mk_memset(made, 0, sizeof *made);
+    if (mk_page_store_init(&made->store, &metadata, &heap->source, heap->buffer,
+                           heap->buffer_bytes) != MK_OK ||
+        made->store.buffer_pages == 1) {
+        return MK_TOO_SMALL;
+    }
+    made->hooks = heap->hooks;
+    made->reclaim = config->reclaim;
+    made->cookie = mk_heap_key(heap, made);
+    made->alignment = MK_MAX(heap->alignment, MK_SLUB_CLASS_STEP);
+    made->cache_limit = cache_limit(config);
+    made->spare_limit_pages =
+        mk_pages_for(config->spare_bytes ? config->spare_bytes : DEFAULT_SPARE_BYTES);
+    mk_sparse_init(&made->tags, &metadata, table_shape(heap, sizeof(uint16_t)), &made->store);
+    mk_sparse_init(&made->descriptors, &metadata, table_shape(heap, sizeof(uintptr_t)),
+                   &made->store);
+    made->caches = mk_take_piece(&metadata, made->cache_limit * sizeof(void *));
+    mk_memset(made->caches, 0, made->cache_limit * sizeof(void *));
+    mk_slub_shape_own_caches(made);
+    made->first_depot = start_cpu(made, metadata)->depot;
+    made->cpu_count = 1;
+    *slub = made;
+    return MK_OK;
+}
+
+mk_slub_cpu *mk_slub_first_cpu(mk_slub *slub)
+{
+    return slub->first_depot->cpu;
+}
+
+size_t mk_slub_cpu_size(const mk_slub *slub)
+{
+    return cpu_bytes(slub->cache_limit);
+}
+
+mk_status mk_slub_attach(mk_slub *slub, void *memory, size_t memory_bytes, mk_slub_cpu **cpu)
+{
+    if (memory_bytes < mk_slub_cpu_size(slub)) {
+        return MK_TOO_SMALL;
+    }
+    *cpu = start_cpu(slub, memory);
+    mk_acquire(&slub->hooks, &slub->lock);
+    depot *last = slub->first_depot;
+    while (last->next) {
+        last = last->next;
+    }
+    MK_STORE_RELEASE(last->next, (*cpu)->depot);
+    MK_STORE(slub->cpu_count, slub->cpu_count + 1);
+    mk_release(&slub->hooks, &slub->lock);
+    return MK_OK;
+}
+
+static void release_list(mk_list *head)
+{
+    while (!mk_list_is_empty(head)) {
+        slab *run = slab_of_link(head->next);
+        mk_list_remove(&run->link);
+        mk_slub_release_run(run);
+    }
+}
+
+void mk_slub_destroy(mk_slub *slub)
+{
+    /* Named caches go first, since their structures lie in slabs of the cache of caches. */
+    for (size_t number = slub->cache_limit - 1; number != 0; number--) {
+        for (depot *home = slub->first_depot; home; home = home->next) {
+            for (size_t state = 0; state < SLAB_STATES; state++) {
+                release_list(&home->lists[number].in_state[state]);
+            }
+        }
+    }
+    for (depot *home = slub->first_depot; home; home = home->next) {
+        release_list(&home->large_blocks);
+    }
+}

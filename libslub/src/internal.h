@@ -1,0 +1,235 @@
+/* libslub's structures.
+ *
+ *     CPU's arrays      | o o o o _ _ |  one for each cache; no lock              array.c
+ *          ^ refill  v drain
+ *     CPU's depot       full, partial and empty slabs of each cache; its lock     depot.c
+ *          ^ make    v release
+ *     instance          the page store and two per-page tables; its lock          slab.c
+ *
+ * An object is in exactly one state: live, in some CPU's array, or marked in its slab's bitmap. A
+ * slab stays in the depot of the CPU that made it, so CPUs that keep to their own objects share no
+ * lock and no cache line. An object freed elsewhere waits in that CPU's array, then drains home.
+ *
+ * Lock order: the registry lock, one depot's lock, the instance's lock. */
+#ifndef MEMKIT_SLUB_INTERNAL_H
+#define MEMKIT_SLUB_INTERNAL_H
+
+#include <memkit/base/list.h>
+#include <memkit/slub.h>
+
+#define SLAB_MAX_OBJECTS 512
+#define ARRAY_MAX_OBJECTS 128 /* of a named cache */
+#define DESCRIPTOR_KINDS 3
+#define RELEASED_RUNS 16
+
+/* Cache numbers. 0 is none. */
+#define SIZED_CACHES 41
+enum {
+    CACHE_OF_CACHES = SIZED_CACHES + 1,
+    CACHE_OF_ARRAYS,
+    FIRST_NAMED_CACHE
+};
+
+/* How a cache tells a free object from a live one. */
+typedef enum cache_kind {
+    CACHE_COOKIE,      /* by the cookie in its first word */
+    CACHE_KEEPS_BYTES, /* by a byte in the descriptor */
+    CACHE_INTERNAL     /* it need not: only the library frees these, straight to the slab */
+} cache_kind;
+
+struct mk_cache {
+    uint64_t reciprocal; /* of the stride; see mk_slub_array */
+    size_t number;
+    size_t object_bytes;
+    size_t stride;
+    size_t slab_pages;
+    size_t array_objects;
+    cache_kind kind;
+    mk_object_hook *constructor;
+    mk_object_hook *destructor;
+    void *context;
+    char name[MK_CACHE_MAX_NAME_LENGTH + 1];
+};
+
+/* The descriptor of a slab, or of one large block. */
+typedef struct slab {
+    mk_list link;
+    mk_cache *cache; /* NULL for a large block */
+    struct mk_slub_depot *depot;
+    char *start; /* the first object or the large block; past `pages` only to align the latter */
+    char *pages;
+    size_t page_count;
+    uint16_t object_count;
+    uint16_t free_count;
+    uint64_t free[SLAB_MAX_OBJECTS / 64];
+    uint8_t live[]; /* only with CACHE_KEEPS_BYTES; bytes, so that CPUs need no lock to set them */
+} slab;
+
+typedef enum slab_state {
+    SLAB_FULL,
+    SLAB_PARTIAL,
+    SLAB_EMPTY,
+    SLAB_STATES
+} slab_state;
+
+typedef struct slab_lists {
+    mk_list in_state[SLAB_STATES];
+} slab_lists;
+
+typedef struct mk_slub_depot {
+    mk_lock lock;
+    mk_slub *slub;
+    mk_slub_cpu *cpu;
+    struct mk_slub_depot *next;
+    size_t spare_pages; /* in the empty slabs that have no destructor */
+    size_t next_victim; /* the cache whose spare slabs go first */
+    mk_list large_blocks;
+    mk_list descriptor_pages[DESCRIPTOR_KINDS]; /* those with room */
+    slab_lists lists[];                         /* by cache number */
+} depot;
+
+/* Pages that were given back lately, remembered only to name a double free as one. */
+typedef struct released_run {
+    uintptr_t start;
+    size_t size_bytes;
+    size_t stride;
+} released_run;
+
+struct mk_slub {
+    mk_hooks hooks;
+    void (*reclaim)(void *context);
+    uintptr_t cookie;
+    size_t alignment;
+    size_t cache_limit; /* numbers are below this */
+    size_t spare_limit_pages;
+    size_t cpu_count;
+    depot *first_depot; /* the list only grows, at its back */
+    mk_cache **caches;  /* by number */
+    mk_cache own_caches[FIRST_NAMED_CACHE];
+    mk_sparse tags;
+    mk_sparse descriptors;
+
+    /* Guards `caches` against the calls that go through all of them. */
+    _Alignas(MK_CACHE_LINE) mk_lock registry_lock;
+    /* Guards the rest, changes to the tables, and the storage of named caches' arrays. */
+    mk_lock lock;
+    mk_page_store store;
+    size_t failures;
+    size_t faults;
+    size_t released_count;
+    released_run released[RELEASED_RUNS];
+};
+
+static inline slab *slab_of_link(mk_list *link)
+{
+    return MK_CONTAINER_OF(link, slab, link);
+}
+
+static inline depot *next_depot(const depot *home)
+{
+    return MK_LOAD_ACQUIRE(home->next);
+}
+
+static inline size_t slab_bytes(const slab *run)
+{
+    return run->page_count << MK_PAGE_SHIFT;
+}
+
+static inline size_t block_bytes(const slab *run)
+{
+    return run->cache ? run->cache->object_bytes
+                      : slab_bytes(run) - (size_t)(run->start - run->pages);
+}
+
+static inline size_t objects_in(const mk_cache *cache, size_t page_count)
+{
+    return MK_MIN((page_count << MK_PAGE_SHIFT) / cache->stride, SLAB_MAX_OBJECTS);
+}
+
+/* offset / stride, for an offset that is a multiple of the stride. */
+static inline size_t object_index(const mk_cache *cache, size_t offset)
+{
+    return (size_t)((offset * ((cache->reciprocal >> 32) + 1)) >> 32);
+}
+
+static inline bool is_marked_free(const slab *run, size_t index)
+{
+    return (run->free[index / 64] >> (index % 64)) & 1;
+}
+
+static inline slab_state state_of(const slab *run)
+{
+    return (slab_state)((run->free_count != 0) + (run->free_count == run->object_count));
+}
+
+static inline bool is_spare(const slab *run)
+{
+    return state_of(run) == SLAB_EMPTY && !run->cache->destructor;
+}
+
+/* The tag of each page of a slab or large block. */
+static inline uintptr_t tag_of(const slab *run)
+{
+    if (!run->cache || run->cache->kind != CACHE_COOKIE) {
+        return 0;
+    }
+    return run->cache->number << MK_SLUB_TAG_PAGE_BITS |
+           ((uintptr_t)run->pages >> MK_PAGE_SHIFT) % MK_CACHE_MAX_SLAB_PAGES;
+}
+
+slab *mk_slub_find_slab_slow(mk_slub *slub, const void *address);
+
+/* The descriptor of the page that holds `address`, or NULL. The instance's lock is not held. */
+static inline slab *find_slab(mk_slub *slub, const void *address)
+{
+    mk_sparse_leaf *leaf = NULL;
+    size_t entries = MK_COUNT_OF(leaf->entries.words);
+    uintptr_t page = (uintptr_t)address >> MK_PAGE_SHIFT;
+    if (mk_sparse_front(slub->descriptors.slots, slub->descriptors.slot_mask, page / entries,
+                        &leaf)) {
+        return (slab *)leaf->entries.words[page % entries];
+    }
+    return mk_slub_find_slab_slow(slub, address);
+}
+
+/* classes.c: the sizes of caches, slabs and arrays */
+void mk_slub_shape_cache(mk_cache *cache, const mk_cache_config *config);
+void mk_slub_shape_own_caches(mk_slub *slub);
+void mk_slub_fill_size_table(const mk_slub *slub, mk_slub_cpu *cpu);
+size_t mk_slub_sized_array_slots(void);
+
+/* descriptor.c: the depot's lock is held */
+slab *mk_slub_get_descriptor(depot *home, const mk_cache *cache);
+void mk_slub_put_descriptor(slab *run);
+
+/* slab.c: making takes the locks itself; for releasing, the depot's lock is held */
+slab *mk_slub_make_slab(depot *home, mk_cache *cache);
+slab *mk_slub_make_large(depot *home, size_t size_bytes, size_t alignment);
+void mk_slub_release_run(slab *run);
+
+/* depot.c: `take` and `give` lock; for the others, the depot's lock is held */
+bool mk_slub_take(depot *home, mk_cache *cache, mk_slub_array *array, size_t count);
+void *mk_slub_give(mk_slub *slub, mk_cache *cache, mk_slub_array *array, size_t count);
+void mk_slub_unlist(slab *run);
+void mk_slub_release_spare(depot *home, size_t page_count);
+
+/* array.c */
+void *mk_slub_get_object(mk_slub_cpu *cpu, mk_cache *cache);
+void mk_slub_put_object(mk_slub_cpu *cpu, mk_cache *cache, void *object);
+void *mk_slub_empty_array(mk_slub_cpu *cpu, mk_cache *cache);
+
+/* misuse.c */
+bool mk_slub_is_live(const slab *run, size_t index);
+slab *mk_slub_find_live(mk_slub *slub, const void *block, mk_fault_kind *fault);
+void mk_slub_report(mk_slub *slub, mk_fault_kind kind, const void *address);
+void mk_slub_report_duplicate(mk_slub *slub, const void *duplicate);
+
+/* reclaim.c */
+bool mk_slub_recover(mk_slub_cpu *cpu, unsigned attempt);
+void *mk_slub_refuse(mk_slub *slub);
+size_t mk_slub_release_empty(mk_slub *slub, mk_cache *cache);
+
+/* stats.c: the registry lock is held, or the cache cannot go */
+void mk_slub_count(mk_slub *slub, const mk_cache *cache, mk_cache_statistics *statistics);
+
+#endif

@@ -1,0 +1,168 @@
+/* Making and releasing runs of pages: slabs, and large blocks.
+ *
+ *     | object | object | ... | object | tail |
+ *
+ * Every page of a run has its descriptor in one table, and its tag, unless that is 0, in the other.
+ */
+#include "internal.h"
+
+/* Spare slabs up to this share of the footprint, or this many pages, may raise the peak. Without
+ * such slack, two sizes that take turns would keep making and releasing each other's slabs. */
+#define SLACK_SHARE 16
+#define SLACK_PAGES 64
+
+static uintptr_t first_page(const slab *run)
+{
+    return (uintptr_t)run->pages >> MK_PAGE_SHIFT;
+}
+
+slab *mk_slub_find_slab_slow(mk_slub *slub, const void *address)
+{
+    mk_acquire(&slub->hooks, &slub->lock);
+    slab *run = (slab *)mk_sparse_get(&slub->descriptors, (uintptr_t)address >> MK_PAGE_SHIFT);
+    mk_release(&slub->hooks, &slub->lock);
+    return run;
+}
+
+static bool enter_in_tables(mk_slub *slub, slab *run)
+{
+    if (!mk_sparse_fill_run(&slub->descriptors, first_page(run), run->page_count, (uintptr_t)run)) {
+        return false;
+    }
+    uintptr_t tag = tag_of(run);
+    if (tag == 0 || mk_sparse_fill_run(&slub->tags, first_page(run), run->page_count, tag)) {
+        return true;
+    }
+    mk_sparse_clear_run(&slub->descriptors, first_page(run), run->page_count);
+    return false;
+}
+
+static bool try_pages(mk_slub *slub, slab *run, size_t page_count)
+{
+    run->page_count = page_count;
+    run->pages = mk_page_store_get(&slub->store, page_count);
+    run->start = run->pages;
+    if (run->pages && !enter_in_tables(slub, run)) {
+        mk_page_store_put(&slub->store, run->pages, page_count);
+        return false;
+    }
+    return run->pages != NULL;
+}
+
+/* Gives spare slabs back where taking `page_count` more would raise the peak. */
+static void make_room(depot *home, size_t page_count)
+{
+    mk_slub *slub = home->slub;
+    if (home->spare_pages <= SLACK_PAGES) {
+        return;
+    }
+    mk_acquire(&slub->hooks, &slub->lock);
+    size_t held = slub->store.held_pages;
+    size_t room = slub->store.peak_pages - held;
+    mk_release(&slub->hooks, &slub->lock);
+    size_t slack = MK_MAX(held / SLACK_SHARE, SLACK_PAGES);
+    if (page_count > room && home->spare_pages > slack) {
+        mk_slub_release_spare(home, MK_MIN(page_count - room, home->spare_pages - slack));
+    }
+}
+
+/* A described run of `most` pages, or else as few as `least`. The depot's lock is held. */
+static slab *make_run(depot *home, mk_cache *cache, size_t most, size_t least)
+{
+    mk_slub *slub = home->slub;
+    make_room(home, most);
+    slab *run = mk_slub_get_descriptor(home, cache);
+    if (!run) {
+        return NULL;
+    }
+    run->cache = cache;
+    mk_acquire(&slub->hooks, &slub->lock);
+    bool made = try_pages(slub, run, most);
+    while (!made && run->page_count > least) {
+        made = try_pages(slub, run, MK_MAX(run->page_count / 2, least));
+    }
+    mk_release(&slub->hooks, &slub->lock);
+    if (!made) {
+        mk_slub_put_descriptor(run);
+        return NULL;
+    }
+    return run;
+}
+
+/* Objects that were never handed out get the cookie too, and so does the tail, whose offset looks
+ * like an object's. Freeing either then takes the slow path, which refuses it. */
+static void set_cookies(const slab *run, uintptr_t cookie)
+{
+    size_t stride = run->cache->stride;
+    char *start = run->start;
+    for (size_t offset = 0, end = slab_bytes(run); offset < end; offset += stride) {
+        mk_slub_set_first_word(start + offset, cookie);
+    }
+}
+
+static void construct(slab *run)
+{
+    const mk_cache *cache = run->cache;
+    mk_memset(run->live, 0, run->object_count);
+    for (size_t index = 0; cache->constructor && index < run->object_count; index++) {
+        cache->constructor(run->start + index * cache->stride, cache->context);
+    }
+}
+
+/* The slab is empty, and on no list yet. */
+slab *mk_slub_make_slab(depot *home, mk_cache *cache)
+{
+    mk_slub *slub = home->slub;
+    mk_acquire(&slub->hooks, &home->lock);
+    slab *run = make_run(home, cache, cache->slab_pages, mk_pages_for(cache->stride));
+    mk_release(&slub->hooks, &home->lock);
+    if (!run) {
+        return NULL;
+    }
+    size_t count = objects_in(cache, run->page_count);
+    run->object_count = (uint16_t)count;
+    run->free_count = (uint16_t)count;
+    for (size_t first = 0; first < count; first += 64) {
+        run->free[first / 64] = UINT64_MAX >> (64 - MK_MIN(count - first, 64));
+    }
+    if (cache->kind == CACHE_KEEPS_BYTES) {
+        construct(run);
+    } else {
+        set_cookies(run, slub->cookie);
+    }
+    return run;
+}
+
+slab *mk_slub_make_large(depot *home, size_t size_bytes, size_t alignment)
+{
+    mk_slub *slub = home->slub;
+    size_t page_count = mk_pages_for(size_bytes) + ((alignment - 1) >> MK_PAGE_SHIFT);
+    mk_acquire(&slub->hooks, &home->lock);
+    slab *run = make_run(home, NULL, page_count, page_count);
+    if (run) {
+        run->start += (0 - (uintptr_t)run->pages) & (alignment - 1);
+        mk_list_insert_after(&home->large_blocks, &run->link);
+    }
+    mk_release(&slub->hooks, &home->lock);
+    return run;
+}
+
+/* The run is on no list. */
+void mk_slub_release_run(slab *run)
+{
+    mk_slub *slub = run->depot->slub;
+    released_run memory = {(uintptr_t)run->start, 1, 1};
+    if (run->cache) {
+        memory.stride = run->cache->stride;
+        memory.size_bytes = run->object_count * memory.stride;
+    }
+    mk_acquire(&slub->hooks, &slub->lock);
+    slub->released[slub->released_count++ % RELEASED_RUNS] = memory;
+    if (tag_of(run) != 0) {
+        mk_sparse_clear_run(&slub->tags, first_page(run), run->page_count);
+    }
+    mk_sparse_clear_run(&slub->descriptors, first_page(run), run->page_count);
+    mk_page_store_put(&slub->store, run->pages, run->page_count);
+    mk_release(&slub->hooks, &slub->lock);
+    mk_slub_put_descriptor(run);
+}
