@@ -1,0 +1,137 @@
+/* Frames and their reference counts. A count cannot overflow: each reference is a table entry, and
+ * those would fill memory first. */
+#include "space_internal.h"
+
+static mk_sparse_shape shape_of(const mk_frames_config *config)
+{
+    return (mk_sparse_shape){.entry_bytes = sizeof(uintptr_t), .span_bytes = config->span_bytes};
+}
+
+size_t mk_frames_metadata_size(const mk_frames_config *config)
+{
+    return MK_CACHE_LINE + mk_piece_size(sizeof(mk_frames)) +
+           mk_sparse_metadata_size(shape_of(config));
+}
+
+static bool config_is_valid(const mk_frames_config *config)
+{
+    return config->source.get && config->source.put && mk_hooks_are_valid(&config->hooks) &&
+           !config->zero == !config->copy && !config->count_source.get == !config->count_source.put;
+}
+
+mk_status mk_frames_init(void *metadata, size_t metadata_bytes, const mk_frames_config *config,
+                         mk_frames **frames)
+{
+    if (!config_is_valid(config)) {
+        return MK_INVALID;
+    }
+    if (metadata_bytes < mk_frames_metadata_size(config)) {
+        return MK_TOO_SMALL;
+    }
+    mk_frames *fresh = mk_take_piece(&metadata, sizeof *fresh);
+    *fresh = (mk_frames){.config = *config};
+    (void)mk_page_store_init(&fresh->word_pages, &metadata,
+                             config->count_source.get ? &config->count_source : &config->source,
+                             NULL, 0);
+    mk_sparse_init(&fresh->words, &metadata, shape_of(config), &fresh->word_pages);
+    mk_list_init(&fresh->spaces);
+    *frames = fresh;
+    return MK_OK;
+}
+
+size_t mk_frames_references(mk_frames *frames, mk_paddr physical)
+{
+    mk_lock_frames(frames);
+    /* No mode reaches past 52 bits, and the table's keys would wrap there on a 32-bit target. */
+    uintptr_t word =
+        physical > (MK_ENTRY_ADDRESS | (MK_PAGE_SIZE - 1)) ? 0 : mk_frame_word(frames, physical);
+    mk_unlock_frames(frames);
+    return word / MK_FRAME_REFERENCE;
+}
+
+bool mk_frame_hold(mk_frames *frames, mk_paddr frame, uintptr_t marks)
+{
+    uintptr_t word = mk_frame_word(frames, frame);
+    if (!mk_sparse_set(&frames->words, frame >> MK_PAGE_SHIFT,
+                       (word + MK_FRAME_REFERENCE) | marks)) {
+        return false;
+    }
+    frames->statistics.frames += word == 0;
+    frames->statistics.references++;
+    return true;
+}
+
+bool mk_frame_drop(mk_frames *frames, mk_paddr frame)
+{
+    uintptr_t word = mk_frame_word(frames, frame) - MK_FRAME_REFERENCE;
+    if (word / MK_FRAME_REFERENCE == 1) {
+        word = MK_FRAME_REFERENCE;
+    }
+    (void)mk_sparse_set(&frames->words, frame >> MK_PAGE_SHIFT, word);
+    frames->statistics.frames -= word == 0;
+    frames->statistics.references--;
+    return word == 0;
+}
+
+void mk_frame_free(mk_frames *frames, mk_paddr frame)
+{
+    frames->config.source.put(frames->config.source.context, frame, 1);
+}
+
+static void *frame_bytes(const mk_frames_config *config, mk_paddr frame)
+{
+    return (void *)((uintptr_t)frame + config->source.virtual_offset);
+}
+
+static void zero_frame(mk_frames *frames, mk_paddr frame)
+{
+    const mk_frames_config *config = &frames->config;
+    if (config->zero) {
+        config->zero(config->context, frame);
+    } else {
+        mk_memset(frame_bytes(config, frame), 0, MK_PAGE_SIZE);
+    }
+    frames->statistics.zero_fills++;
+}
+
+static void copy_frame(mk_frames *frames, mk_paddr to, mk_paddr from)
+{
+    const mk_frames_config *config = &frames->config;
+    if (config->copy) {
+        config->copy(config->context, to, from);
+    } else {
+        mk_memmove(frame_bytes(config, to), frame_bytes(config, from), MK_PAGE_SIZE);
+    }
+    frames->statistics.copies++;
+}
+
+mk_status mk_frame_new(mk_space *space, const mk_paddr *original, mk_paddr *frame)
+{
+    mk_frames *frames = space->frames;
+    mk_status status = mk_take_reachable(space->paging, &frames->config.source, frame);
+    if (status != MK_OK) {
+        return status;
+    }
+    if (!mk_frame_hold(frames, *frame, 0)) {
+        mk_frame_free(frames, *frame);
+        return MK_NO_MEMORY;
+    }
+    if (original) {
+        copy_frame(frames, *frame, *original);
+    } else {
+        zero_frame(frames, *frame);
+    }
+    return MK_OK;
+}
+
+uint64_t mk_frame_entry(const mk_space *space, mk_paddr frame, mk_page_flags flags)
+{
+    bool writable = flags & (MK_PAGE_WRITE | MK_SPACE_COPY_ON_WRITE);
+    flags &= ~(MK_PAGE_WRITE | MK_SPACE_COPY_ON_WRITE | MK_PAGE_RESERVED);
+    if (writable) {
+        flags |= mk_frame_word(space->frames, frame) & MK_FRAME_COPY_ON_WRITE
+                     ? MK_SPACE_COPY_ON_WRITE
+                     : MK_PAGE_WRITE;
+    }
+    return mk_leaf_encode(space->paging, 1, frame, flags | MK_SPACE_OWNED);
+}

@@ -1,0 +1,93 @@
+/* vmalloc: the lowest gap that fits, found by reading the tables.
+ *
+ *     | lower guard | page | page | ... | upper guard |
+ *
+ * Only vfree removes any part of an area, so the upper guard also records its size. */
+#include "space_internal.h"
+
+#define GUARD_FLAGS (MK_PAGE_RESERVED | MK_SPACE_VMALLOC)
+
+static bool find_gap(mk_space *space, uint64_t size_bytes, mk_range *gap)
+{
+    mk_cursor cursor;
+    mk_cursor_start(&cursor, space->paging, (mk_range){space->vmalloc_search, space->vmalloc.end});
+    uint64_t start = cursor.at;
+    while (cursor.at - start < size_bytes && mk_cursor_more(&cursor)) {
+        bool taken = mk_cursor_find(&cursor) != 0;
+        bool all_taken_so_far = cursor.at == space->vmalloc_search;
+        mk_cursor_next(&cursor);
+        if (taken) {
+            start = cursor.at;
+        }
+        if (taken && all_taken_so_far) {
+            space->vmalloc_search = start;
+        }
+    }
+    *gap = (mk_range){start, start + size_bytes};
+    return cursor.at >= gap->end;
+}
+
+static mk_status build_area(mk_space *space, mk_range area, mk_page_flags flags)
+{
+    mk_range inside = {area.start + MK_PAGE_SIZE, area.end - MK_PAGE_SIZE};
+    mk_status status = mk_map_range(space->paging, (mk_range){area.start, inside.start}, 0,
+                                    GUARD_FLAGS | MK_LOWER_GUARD);
+    if (status == MK_OK) {
+        status = mk_map_range(space->paging, (mk_range){inside.end, area.end}, 0, GUARD_FLAGS);
+    }
+    if (status == MK_OK) {
+        status = mk_space_fill(space, inside, flags | MK_SPACE_VMALLOC);
+    }
+    if (status != MK_OK) {
+        (void)mk_space_clear(space, area, NULL);
+    }
+    return status;
+}
+
+mk_status mk_space_vmalloc(mk_space *space, uint64_t size_bytes, mk_page_flags flags,
+                           mk_vaddr *address)
+{
+    mk_range area;
+    if (size_bytes == 0 || (flags & ~MK_SPACE_FLAGS)) {
+        return MK_INVALID;
+    }
+    if (size_bytes > space->vmalloc.end - space->vmalloc.start) {
+        return MK_OUT_OF_RANGE;
+    }
+    uint64_t area_bytes = ((size_bytes - 1) | (MK_PAGE_SIZE - 1)) + 1 + 2 * MK_PAGE_SIZE;
+    mk_lock_space(space);
+    mk_status status =
+        find_gap(space, area_bytes, &area) ? build_area(space, area, flags) : MK_OUT_OF_RANGE;
+    mk_unlock_space(space);
+    if (status == MK_OK) {
+        *address = mk_canonical(space->paging, area.start + MK_PAGE_SIZE);
+    }
+    return status;
+}
+
+static mk_status free_area(mk_space *space, uint64_t lower_guard)
+{
+    mk_cursor cursor;
+    mk_cursor_start(&cursor, space->paging,
+                    (mk_range){lower_guard, mk_whole_range(space->paging).end});
+    uint64_t entry = mk_cursor_find(&cursor);
+    if (!mk_is_guard(entry) || !(entry & MK_LOWER_GUARD)) {
+        return MK_NOT_FOUND;
+    }
+    do {
+        mk_cursor_next(&cursor);
+    } while (mk_is_present(mk_cursor_find(&cursor)));
+    return mk_space_clear(space, (mk_range){lower_guard, cursor.at + MK_PAGE_SIZE}, NULL);
+}
+
+mk_status mk_space_vfree(mk_space *space, mk_vaddr address)
+{
+    mk_range guard;
+    if (mk_range_from(space->paging, address - MK_PAGE_SIZE, MK_PAGE_SIZE, &guard) != MK_OK) {
+        return MK_NOT_FOUND;
+    }
+    mk_lock_space(space);
+    mk_status status = free_area(space, guard.start);
+    mk_unlock_space(space);
+    return status;
+}
