@@ -8,3 +8,10 @@ test_common_dep = declare_dependency(
   include_directories: test_common_include,
   dependencies: base_dep,
 )
+
+# For tests in Python, which import tap.py. Add rows with `python_test_env + {'NAME': value}`.
+python_test_env = {
+  'PYTHONPATH': meson.current_source_dir(),
+  'PYTHONDONTWRITEBYTECODE': '1',
+  'MEMKIT_SOURCE': meson.project_source_root(),
+}
