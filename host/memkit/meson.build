@@ -1,9 +1,11 @@
 memkit_sources = files(
+  'input.c',
   'main.c',
 )
 
 memkit_dependencies = [
   base_dep,
+  dependency('liblzma'),
 ]
 
 memkit = executable(
