@@ -5,8 +5,13 @@ support_include = include_directories('.')
 # The part that needs no library, for the loaders.
 support_text_sources = files('format.c', 'lines.c', 'number.c', 'text.c')
 
-support_sources = support_text_sources
-support_dependencies = [base_dep]
+support_trace_sources = files(
+  'paged_array.c', 'range_set.c', 'replay.c', 'trace.c', 'trace_builder.c', 'trace_ftrace.c',
+  'trace_mtrace.c', 'trace_native.c',
+)
+
+support_sources = support_text_sources + support_trace_sources + files('heaps.c')
+support_dependencies = [base_dep, kmalloc_dep, slub_dep]
 
 support_dep = declare_dependency(
   link_with: static_library('support', support_sources, c_args: library_args, pic: true,
