@@ -1,7 +1,7 @@
 /* The console: a serial port, a screen and a keyboard, of which any may be missing.
  *
  * Output goes to every device that is there, and input comes from any. Nothing here allocates.
- * Any CPU may print; only the boot CPU reads. */
+ * One CPU uses it at a time. */
 #ifndef KSHELL_DRIVERS_CONSOLE_H
 #define KSHELL_DRIVERS_CONSOLE_H
 
@@ -25,6 +25,12 @@ typedef enum console_colour {
 
 #define CONSOLE_CONTROL(letter) ((letter)&0x1F)
 
+/* Text is UTF-8, and each character is taken to fill one column. */
+static inline bool console_continues_character(uint8_t byte)
+{
+    return (byte & 0xC0) == 0x80;
+}
+
 /* Finds the serial port and the keyboard. It needs only port I/O and keeps no pointer, so it can
  * be the first call. Sends BOOT_MARK_START to a host that listens. */
 void console_start(const boot_options *options);
@@ -36,11 +42,8 @@ void console_add_screen(const boot_framebuffer *framebuffer, void *pixels);
 /* Sends one of the boot protocol's marks to a host that listens. Printed text never holds one. */
 void console_mark(char mark);
 
-/* Waits until all that was printed has left the serial port. */
+/* Waits until all that was printed is on the screen and has left the serial port. */
 void console_drain(void);
-
-/* For a panic: from now on, printing waits for no other CPU. */
-void console_stop_locking(void);
 
 /* "\n" starts a new line, "\r" goes to the start of this one, and "\b" one column back. */
 void console_write(const char *text, size_t length);
@@ -49,10 +52,14 @@ void kvprintf(const char *format, va_list arguments) __attribute__((format(print
 void console_set_colour(console_colour colour);
 void console_clear(void);
 
+/* Starts a new line, unless the cursor is at the start of one. */
+void console_fresh_line(void);
+
 /* The width of the narrowest device. */
 size_t console_columns(void);
 
-/* Waits for a byte of input. The keyboard sends what a terminal would: ESC [ A for up, and so on. */
+/* Waits for a byte of input. The keyboard sends what a terminal would: ESC [ A for up, and so on.
+ */
 uint8_t console_read(void);
 
 /* Whether Ctrl-C is among the input that waits. If so, the input up to it is dropped. */
