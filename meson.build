@@ -21,6 +21,7 @@ subdir('libpaging')
 
 if wanted['kernel'] or wanted['host'] or wanted['tests']
   subdir('support')
+  subdir('kshell/shell')
 endif
 if wanted['kernel']
   subdir('loader')

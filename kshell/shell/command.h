@@ -1,8 +1,9 @@
 /* What a command is, and what the shell does for it.
  *
  * A new command is a `const shell_command NAME_command` in commands/, and a row in
- * commands/table.c. It prints with kprintf. It has failed exactly if shell_error was called while
- * it ran, so each function here that returns false has already failed the command and said why. */
+ * commands/table.def. It prints with kprintf. It has failed exactly if shell_error was called while
+ * it ran, and unless its comment says otherwise, a function here that returns false has done that.
+ */
 #ifndef KSHELL_SHELL_COMMAND_H
 #define KSHELL_SHELL_COMMAND_H
 
@@ -75,8 +76,17 @@ bool shell_word_is(const char *word, const char *name);
 /* Finds `word` in a list. The error suggests the nearest name, and lists the others. */
 bool shell_choose(const char *word, const char *what, shell_names *names, size_t *index);
 
+/* As shell_choose, but says nothing where the word is not in the list. */
+bool shell_look_up(const char *word, shell_names *names, size_t *index);
+
 /* The files that came with the boot. shell_find_file fails the command where it gives NULL. */
 const char *shell_file_names(size_t index);
 const shell_file *shell_find_file(const char *name);
+
+/* For "%zu page%s". */
+static inline const char *shell_plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
 
 #endif

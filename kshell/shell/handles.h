@@ -36,11 +36,17 @@ bool shell_reserve_handle(void);
 /* Records an allocation and prints "%N = 0xADDRESS  ". The caller ends the line. */
 shell_handle *shell_add_handle(const shell_owner *owner, uintptr_t address, size_t size_bytes);
 
+/* Prints "%N = 0xADDRESS  " once more. */
+void shell_print_handle(const shell_handle *handle);
+
 /* The handles that are remembered, oldest first; NULL for the index after the last. */
 shell_handle *shell_handle_at(size_t index);
 
 /* The live handle whose bytes include `address`, or NULL. Linear in the handles. */
 shell_handle *shell_live_handle_around(uintptr_t address);
+
+/* The newest handle that starts at `address`, live or not, or NULL. Linear in the handles. */
+shell_handle *shell_latest_handle_at(uintptr_t address);
 
 /* As shell_parse_address. `*handle` is the one that the word names, or NULL for a number. */
 bool shell_parse_handle(const char *word, uintptr_t *address, shell_handle **handle);

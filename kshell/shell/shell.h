@@ -9,9 +9,14 @@
 
 #include "shell/command.h"
 
+typedef struct shell_table_row {
+    const char *group; /* its heading in `help` */
+    const shell_command *command;
+} shell_table_row;
+
 /* Everything that it points to stays in place while the shell runs. */
 typedef struct shell_config {
-    const shell_command *const *commands; /* ends in NULL */
+    const shell_table_row *commands; /* ends in a row of zeros */
     const shell_file *files;
     size_t file_count;
     const shell_file *script; /* run in place of the prompt; may be NULL */
@@ -23,5 +28,13 @@ bool shell_main(const shell_config *config);
 
 /* For the allocators' fault hook: prints the report as an error of the running command. */
 void shell_report_fault(const mk_fault *fault);
+
+/* A guard's call site in words: the name of a command where it is a pointer to one, or else the
+ * address. Use it within one expression. */
+typedef struct shell_site_text {
+    char text[32];
+} shell_site_text;
+
+shell_site_text shell_describe_site(const void *site);
 
 #endif
