@@ -4,8 +4,11 @@
 
 #include "shell/shell.h"
 
-/* In the order of `help`, ending in NULL. */
-extern const shell_command *const command_table[];
+#define COMMAND(group, name) extern const shell_command name##_command;
+#include "commands/table.def"
+#undef COMMAND
+
+extern const shell_table_row command_table[];
 
 /* The guided tour, which is built into the kernel so that every boot has it. */
 extern const shell_file tour_file;

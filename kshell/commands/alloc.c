@@ -1,0 +1,116 @@
+/* alloc and allocs. */
+#include <memkit/base/bits.h>
+
+#include "commands/owners.h"
+#include "format.h"
+
+bool take_alignment(shell_arguments *arguments, size_t *alignment)
+{
+    const char *word = shell_take_option(arguments, "align");
+    *alignment = 0;
+    if (!word) {
+        return true;
+    }
+    return shell_parse_size(word, "alignment", alignment) &&
+           (mk_is_power_of_two(*alignment) ||
+            shell_error("alignment '%s' is not a power of two", word));
+}
+
+static void alloc_pages(const char *count_word, size_t alignment, const char *limit_word)
+{
+    size_t page_count = 0;
+    uint64_t limit = 0;
+    if (!shell_parse_size(count_word, "page count", &page_count) ||
+        (limit_word && !shell_parse_number(limit_word, "physical address", &limit))) {
+        return;
+    }
+    if (limit_word && limit == 0) {
+        shell_error("no page lies below address 0");
+        return;
+    }
+    pages_allocate(page_count, alignment, limit);
+}
+
+static void alloc_block(const char *size_word, const char *heap_word, size_t alignment)
+{
+    size_t size_bytes = 0;
+    if (!shell_parse_size(size_word, "size", &size_bytes)) {
+        return;
+    }
+    const kernel_heap *heap = heap_choose(heap_word);
+    if (heap) {
+        heap_allocate(heap, size_bytes, alignment);
+    }
+}
+
+static void run_alloc(shell_arguments *arguments)
+{
+    size_t alignment;
+    if (!take_alignment(arguments, &alignment)) {
+        return;
+    }
+    const char *limit_word = shell_take_option(arguments, "below");
+    bool of_pages = arguments->count > 0 && shell_word_is(arguments->words[0], "pages");
+    if (arguments->count < (of_pages ? 2U : 1U) || arguments->count > 2) {
+        shell_usage_error();
+    } else if (of_pages) {
+        alloc_pages(arguments->words[1], alignment, limit_word);
+    } else if (limit_word) {
+        shell_error("below= is only for pages (try: alloc pages N below=ADDR)");
+    } else {
+        alloc_block(arguments->words[0], arguments->words[1], alignment);
+    }
+}
+
+static const char *pages_keyword(size_t index)
+{
+    return index == 0 ? "pages" : NULL;
+}
+
+const shell_command alloc_command = {
+    .name = "alloc",
+    .usage = "SIZE [HEAP] | pages N",
+    .summary = "take a block, or contiguous pages",
+    .details = "Prints a handle, which stands for the address from then on. Without HEAP, the\n"
+               "block comes from the heap that the boot chose.\n"
+               "  align=A      at a multiple of A, a power of two\n"
+               "  below=ADDR   for pages: wholly below that physical address",
+    .example = "alloc 100; alloc 4K tlsf align=256; alloc pages 4 below=16M",
+    .least_arguments = 1,
+    .most_arguments = 4,
+    .completions = {pages_keyword, heap_names},
+    .run = run_alloc,
+};
+
+static void run_allocs(shell_arguments *arguments)
+{
+    (void)arguments;
+    size_t count = 0;
+    uint64_t total_bytes = 0;
+    const shell_handle *handle;
+    for (size_t index = 0; (handle = shell_handle_at(index)) != NULL; index++) {
+        if (!handle->live) {
+            continue;
+        }
+        if (shell_interrupted()) {
+            return;
+        }
+        kprintf("%%%-6u 0x%llx %11zu bytes  %s", (unsigned)handle->number,
+                (unsigned long long)handle->address, handle->size_bytes, handle->owner->name);
+        size_t references = heap_reference_count(heap_behind(handle->owner), handle->address);
+        if (references > 1) {
+            kprintf(", %zu references", references);
+        }
+        kprintf("\n");
+        count++;
+        total_bytes += handle->size_bytes;
+    }
+    kprintf("%zu allocation%s, %s\n", count, shell_plural(count), format_size(total_bytes).text);
+}
+
+const shell_command allocs_command = {
+    .name = "allocs",
+    .summary = "list the live handles",
+    .example = "alloc 100; allocs",
+    .run = run_allocs,
+};

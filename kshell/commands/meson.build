@@ -1,0 +1,18 @@
+kshell_sources += files(
+  'alloc.c',
+  'cache.c',
+  'check.c',
+  'free.c',
+  'heap.c',
+  'heap_blocks.c',
+  'info.c',
+  'page_runs.c',
+  'pages.c',
+  'table.c',
+)
+
+kshell_sources += custom_target(
+  'tour', input: 'tour.kshell', output: 'tour.c',
+  command: [find_program('embed_tour.py'), '@INPUT@', '@OUTPUT@'],
+)
+install_data('tour.kshell', install_dir: get_option('datadir') / 'memkit')

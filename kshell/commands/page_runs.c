@@ -1,0 +1,65 @@
+/* The page allocator as an owner of handles. A handle holds the run's address in the direct map.
+ *
+ * libpmm frees any run of allocated pages, whoever took them, so it is given only the handle's own
+ * run or one that it is sure to reject. */
+#include <memkit/pmm.h>
+
+#include "commands/owners.h"
+#include "format.h"
+#include "kernel/layout.h"
+#include "kernel/pages.h"
+
+static bool all_allocated(mk_paddr first, size_t page_count)
+{
+    for (size_t page = 0; page < page_count; page++) {
+        mk_paddr address = first + ((mk_paddr)page << MK_PAGE_SHIFT);
+        if (mk_pmm_page_state(pages_zone(ZONE_LOW), address) != MK_PAGE_ALLOCATED) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool release(const shell_handle *handle, uintptr_t address)
+{
+    mk_paddr physical = virtual_to_physical((void *)address);
+    size_t page_count = handle->size_bytes >> MK_PAGE_SHIFT;
+    if (address != handle->address && address % MK_PAGE_SIZE == 0) {
+        return shell_error("interior pointer 0x%llx: the pages of %%%u are freed together",
+                           (unsigned long long)address, (unsigned)handle->number);
+    }
+    if (!handle->live && all_allocated(physical, page_count)) {
+        return shell_error("double free of 0x%llx: the pages of %%%u have been handed out again",
+                           (unsigned long long)address, (unsigned)handle->number);
+    }
+    return pages_free(physical, page_count) == MK_OK;
+}
+
+const shell_owner page_owner = {"pages", release};
+
+void pages_allocate(size_t page_count, uint64_t alignment, mk_paddr limit)
+{
+    if (page_count == 0) {
+        shell_error("cannot allocate 0 pages");
+        return;
+    }
+    if (!shell_reserve_handle()) {
+        return;
+    }
+    size_t size_bytes = mk_saturating_multiply(page_count, MK_PAGE_SIZE);
+    mk_paddr physical = 0;
+    mk_status status = pages_alloc_within(page_count, alignment, limit, &physical);
+    if (status == MK_NO_MEMORY && reap_to_make_room(size_bytes)) {
+        status = pages_alloc_within(page_count, alignment, limit, &physical);
+    }
+    if (status != MK_OK) {
+        shell_error("%s: no free run of %zu page%s%s%s (%s is free)", mk_status_name(status),
+                    page_count, shell_plural(page_count), alignment ? " at that alignment" : "",
+                    limit ? " below that address" : "",
+                    format_size(pages_free_count() << MK_PAGE_SHIFT).text);
+        return;
+    }
+    shell_add_handle(&page_owner, (uintptr_t)physical_to_virtual(physical), size_bytes);
+    kprintf("%zu page%s at physical 0x%llx\n", page_count, shell_plural(page_count),
+            (unsigned long long)physical);
+}
