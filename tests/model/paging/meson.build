@@ -1,0 +1,4 @@
+model_tests += {
+  'paging': {'sources': files('cpu.c', 'model_tables.c'), 'libraries': ['paging']},
+  'space': {'sources': files('cpu.c', 'machine.c', 'model_space.c'), 'libraries': ['paging']},
+}

@@ -1,0 +1,188 @@
+#include "cpu.h"
+
+#include <string.h>
+
+#include "require.h"
+
+#define ADDRESS_BITS UINT64_C(0x000FFFFFFFFFF000)
+#define MOST_TABLES 8192
+
+static unsigned level_count(const test_cpu *cpu)
+{
+    static const unsigned counts[MODE_COUNT] = {
+        [MK_PAGING_32BIT] = 2, [MK_PAGING_PAE] = 3, [MK_PAGING_4LEVEL] = 4, [MK_PAGING_5LEVEL] = 5};
+    return counts[cpu->config.mode];
+}
+
+static unsigned index_bits(const test_cpu *cpu)
+{
+    return cpu->config.mode == MK_PAGING_32BIT ? 10 : 9;
+}
+
+static uint64_t read_entry(const test_cpu *cpu, mk_paddr table, size_t index)
+{
+    REQUIRE((table - TEST_SOURCE_BASE) / PAGE < cpu->memory->page_count);
+    const void *bytes = cpu->memory->memory + (table - TEST_SOURCE_BASE);
+    return index_bits(cpu) == 10 ? ((const uint32_t *)bytes)[index]
+                                 : ((const uint64_t *)bytes)[index];
+}
+
+static mk_page_flags withheld_rights(uint64_t entry)
+{
+    return (entry & 2 ? 0 : MK_PAGE_WRITE) | (entry & 4 ? 0 : MK_PAGE_USER) |
+           (entry >> 63 ? MK_PAGE_EXECUTE : 0);
+}
+
+static translation walk(const test_cpu *cpu, mk_vaddr address)
+{
+    translation result = {.address = address, .flags = MK_PAGE_RIGHTS};
+    mk_paddr table = mk_paging_root(cpu->paging);
+    for (unsigned level = level_count(cpu);; level--) {
+        unsigned shift = 12 + (level - 1) * index_bits(cpu);
+        size_t index = (size_t)(address >> shift) % ((size_t)1 << index_bits(cpu));
+        bool in_register = cpu->config.mode == MK_PAGING_PAE && level == 3;
+        uint64_t entry = in_register ? cpu->top_entries[index] : read_entry(cpu, table, index);
+        result.tables[level - 1] = table;
+        if (!(entry & 1)) {
+            return (translation){.address = address};
+        }
+        REQUIRE(!in_register || (entry & ~ADDRESS_BITS) == 1);
+        result.flags &= in_register ? ~0U : ~withheld_rights(entry);
+        table = entry & ADDRESS_BITS;
+        if (level == 1 || (entry & 0x80)) {
+            uint64_t offset_mask = ((uint64_t)1 << shift) - 1;
+            REQUIRE(level <= 3 && (table & offset_mask & ~PAGE) == 0);
+            result.page_bytes = offset_mask + 1;
+            result.physical = (table & ~offset_mask) | (address & offset_mask);
+            result.flags |= (entry & 0x08 ? MK_PAGE_WRITE_THROUGH : 0) |
+                            (entry & 0x10 ? MK_PAGE_CACHE_DISABLE : 0) |
+                            (entry & (level == 1 ? 0x80 : 0x1000) ? MK_PAGE_PAT : 0) |
+                            (entry & 0x100 ? MK_PAGE_GLOBAL : 0);
+            return result;
+        }
+    }
+}
+
+translation cpu_translate(test_cpu *cpu, mk_vaddr address)
+{
+    for (size_t slot = 0; slot < TLB_ENTRIES; slot++) {
+        if (cpu->tlb[slot].page_bytes != 0 && cpu->tlb[slot].address == address) {
+            return cpu->tlb[slot];
+        }
+    }
+    translation result = walk(cpu, address);
+    if (result.page_bytes != 0) {
+        cpu->tlb[cpu->next_victim++ % TLB_ENTRIES] = result;
+    }
+    return result;
+}
+
+static void flush(void *context, const mk_tlb_flush *request)
+{
+    test_cpu *cpu = context;
+    REQUIRE(request->size_bytes != 0 && (request->address | request->size_bytes) % PAGE == 0);
+    REQUIRE((request->address + request->size_bytes - 1) >> 63 == request->address >> 63);
+    cpu->flush_count++;
+    cpu->last_flush = *request;
+    for (size_t slot = 0; slot < TLB_ENTRIES; slot++) {
+        translation *entry = &cpu->tlb[slot];
+        memset(entry->tables, 0, sizeof entry->tables);
+        if (entry->address - request->address < request->size_bytes) {
+            entry->page_bytes = 0;
+        }
+    }
+    for (size_t index = 0; request->reload_root && index < 4; index++) {
+        cpu->top_entries[index] = read_entry(cpu, mk_paging_root(cpu->paging), index);
+    }
+}
+
+void cpu_require_fresh(const test_cpu *cpu)
+{
+    for (size_t index = 0; cpu->config.mode == MK_PAGING_PAE && index < 4; index++) {
+        uint64_t entry = read_entry(cpu, mk_paging_root(cpu->paging), index);
+        REQUIRE(cpu->top_entries[index] == entry || !((cpu->top_entries[index] | entry) & 1));
+    }
+    for (const translation *kept = cpu->tlb; kept < cpu->tlb + TLB_ENTRIES; kept++) {
+        if (kept->page_bytes != 0) {
+            translation now = walk(cpu, kept->address);
+            REQUIRE(now.page_bytes == kept->page_bytes && now.physical == kept->physical &&
+                    now.flags == kept->flags);
+        }
+    }
+}
+
+void cpu_require_forgotten(const test_cpu *cpu, mk_paddr page)
+{
+    for (size_t index = 0; index < 4; index++) {
+        REQUIRE(cpu->top_entries[index] != (page | 1));
+    }
+    for (const translation *kept = cpu->tlb; kept < cpu->tlb + TLB_ENTRIES; kept++) {
+        for (size_t level = 0; level < MK_PAGING_MAX_LEVELS; level++) {
+            REQUIRE(kept->tables[level] != page);
+        }
+        REQUIRE(kept->page_bytes == 0 || kept->physical / PAGE != page / PAGE);
+    }
+}
+
+table_census cpu_census(const test_cpu *cpu)
+{
+    static mk_paddr tables[MOST_TABLES];
+    static unsigned levels[MOST_TABLES];
+    table_census census = {.tables = 1};
+    tables[0] = mk_paging_root(cpu->paging);
+    levels[0] = level_count(cpu);
+    for (size_t next = 0; next < census.tables; next++) {
+        bool empty = next != 0;
+        for (size_t index = 0; index >> index_bits(cpu) == 0; index++) {
+            uint64_t entry = read_entry(cpu, tables[next], index);
+            empty = empty && entry == 0;
+            census.digest = census.digest * 1000003 + (entry ^ entry >> 32);
+            if (levels[next] > 1 && (entry & 0x81) == 1) {
+                REQUIRE(census.tables < MOST_TABLES);
+                tables[census.tables] = entry & ADDRESS_BITS;
+                levels[census.tables++] = levels[next] - 1;
+            }
+        }
+        census.empty_tables += empty;
+    }
+    return census;
+}
+
+static mk_status get_table(void *context, size_t page_count, mk_paddr *address)
+{
+    test_cpu *cpu = context;
+    REQUIRE(page_count == 1);
+    return cpu->memory->source.get(cpu->memory, page_count, address);
+}
+
+static void put_table(void *context, mk_paddr address, size_t page_count)
+{
+    test_cpu *cpu = context;
+    cpu_require_forgotten(cpu, address);
+    cpu->memory->source.put(cpu->memory, address, page_count);
+}
+
+void cpu_start(test_cpu *cpu, mk_paging_mode mode, test_source *memory, mk_hooks hooks)
+{
+    *cpu = (test_cpu){.memory = memory};
+    cpu->config = (mk_paging_config){
+        .mode = mode,
+        .source = {get_table, put_table, cpu, memory->source.virtual_offset},
+        .hooks = hooks,
+        .flush = flush,
+        .context = cpu,
+        .no_execute = true,
+        .gigabyte_pages = true,
+    };
+    REQUIRE(mk_paging_init(cpu->metadata + 1, sizeof cpu->metadata - 1, &cpu->config,
+                           &cpu->paging) == MK_OK);
+}
+
+void cpu_stop(test_cpu *cpu)
+{
+    size_t flush_count = cpu->flush_count;
+    memset(cpu->tlb, 0, sizeof cpu->tlb);
+    memset(cpu->top_entries, 0, sizeof cpu->top_entries);
+    mk_paging_destroy(cpu->paging);
+    REQUIRE(cpu->flush_count == flush_count);
+}

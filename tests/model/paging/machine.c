@@ -1,0 +1,147 @@
+#include "machine.h"
+
+#include <string.h>
+
+#include "require.h"
+
+#define FRAME_SPREAD 32
+
+static mk_paddr source_address(const test_machine *machine, mk_paddr frame)
+{
+    return (frame - machine->frame_base) / FRAME_SPREAD;
+}
+
+static unsigned char *frame_bytes(const test_machine *machine, mk_paddr frame)
+{
+    uint64_t offset = source_address(machine, frame) - TEST_SOURCE_BASE;
+    REQUIRE(offset % PAGE == 0 && offset / PAGE < machine->memory.page_count);
+    REQUIRE(machine->memory.run_at[offset / PAGE] == 1);
+    return machine->memory.memory + offset;
+}
+
+static mk_status get_frame(void *context, size_t page_count, mk_paddr *frame)
+{
+    test_machine *machine = context;
+    mk_paddr address = 0;
+    mk_status status = machine->memory.source.get(&machine->memory, page_count, &address);
+    *frame = machine->frame_base + address * FRAME_SPREAD;
+    return status;
+}
+
+static void put_frame(void *context, mk_paddr frame, size_t page_count)
+{
+    test_machine *machine = context;
+    for (size_t index = 0; index < PROCESS_COUNT; index++) {
+        cpu_require_forgotten(&machine->processes[index].cpu, frame);
+    }
+    machine->memory.source.put(&machine->memory, source_address(machine, frame), page_count);
+}
+
+static void zero_frame(void *machine, mk_paddr frame)
+{
+    memset(frame_bytes(machine, frame), 0, MK_PAGE_SIZE);
+}
+
+static void copy_frame(void *machine, mk_paddr to, mk_paddr from)
+{
+    memcpy(frame_bytes(machine, to), frame_bytes(machine, from), MK_PAGE_SIZE);
+}
+
+mk_paddr machine_take_frame(test_machine *machine)
+{
+    mk_paddr frame = 0;
+    REQUIRE(get_frame(machine, 1, &frame) == MK_OK);
+    return frame;
+}
+
+static void start_space(test_machine *machine, test_process *process)
+{
+    mk_space_config config = {process->cpu.paging, machine->frames, VMALLOC_START,
+                              VMALLOC_PAGES * PAGE};
+    REQUIRE(mk_space_init(process->metadata + 1, sizeof process->metadata - 1, &config,
+                          &process->space) == MK_OK);
+}
+
+void machine_start(test_machine *machine, mk_paging_mode mode, size_t page_count)
+{
+    test_source_init(&machine->memory, page_count);
+    machine->frame_base = mode == MK_PAGING_32BIT ? GIGA : 5 * GIGA;
+    mk_frames_config config = {
+        .source = {get_frame, put_frame, machine, 0},
+        .hooks = fault_log_hooks(&machine->log),
+        .zero = zero_frame,
+        .copy = copy_frame,
+        .context = machine,
+        .count_source = machine->memory.source,
+    };
+    REQUIRE(mk_frames_init(machine->metadata + 1, sizeof machine->metadata - 1, &config,
+                           &machine->frames) == MK_OK);
+    for (size_t index = 0; index < PROCESS_COUNT; index++) {
+        cpu_start(&machine->processes[index].cpu, mode, &machine->memory, config.hooks);
+        start_space(machine, &machine->processes[index]);
+    }
+}
+
+void machine_restart(test_machine *machine, test_process *process)
+{
+    mk_space_destroy(process->space);
+    start_space(machine, process);
+}
+
+void machine_stop(test_machine *machine)
+{
+    machine_require_sound(machine);
+    for (size_t index = 0; index < PROCESS_COUNT; index++) {
+        mk_space_destroy(machine->processes[index].space);
+        REQUIRE(cpu_census(&machine->processes[index].cpu).tables == 1);
+        cpu_stop(&machine->processes[index].cpu);
+    }
+    REQUIRE(machine->memory.held_pages == 0 && machine->log.locks_held == 0);
+    test_source_destroy(&machine->memory);
+}
+
+static bool allows(translation page, uint32_t access)
+{
+    mk_page_flags needed = (access & MK_PAGE_FAULT_WRITE ? MK_PAGE_WRITE : 0) |
+                           (access & MK_PAGE_FAULT_USER ? MK_PAGE_USER : 0) |
+                           (access & MK_PAGE_FAULT_FETCH ? MK_PAGE_EXECUTE : 0);
+    return page.page_bytes != 0 && (page.flags & needed) == needed;
+}
+
+mk_resolution machine_access(test_machine *machine, test_process *process, mk_vaddr address,
+                             uint32_t access, uint32_t *word)
+{
+    translation page = cpu_translate(&process->cpu, address);
+    if (!allows(page, access)) {
+        uint32_t error_code = access | (page.page_bytes != 0 ? MK_PAGE_FAULT_PRESENT : 0);
+        mk_resolution resolution = mk_space_fault(process->space, address, error_code);
+        if (resolution != MK_RESOLVED) {
+            return resolution;
+        }
+        page = cpu_translate(&process->cpu, address);
+        REQUIRE(allows(page, access));
+    }
+    unsigned char *bytes = frame_bytes(machine, page.physical & ~(PAGE - 1)) + address % PAGE;
+    if (access & MK_PAGE_FAULT_WRITE) {
+        memcpy(bytes, word, sizeof *word);
+    } else {
+        memcpy(word, bytes, sizeof *word);
+    }
+    return MK_RESOLVED;
+}
+
+void machine_require_sound(test_machine *machine)
+{
+    mk_frames_statistics statistics;
+    mk_frames_stats(machine->frames, &statistics);
+    size_t page_count = statistics.frames + statistics.count_pages;
+    for (size_t index = 0; index < PROCESS_COUNT; index++) {
+        const test_cpu *cpu = &machine->processes[index].cpu;
+        table_census census = cpu_census(cpu);
+        cpu_require_fresh(cpu);
+        REQUIRE(census.empty_tables == 0 && mk_paging_check(cpu->paging, NULL) == MK_OK);
+        page_count += census.tables;
+    }
+    REQUIRE(mk_frames_check(machine->frames, NULL) == MK_OK);
+    REQUIRE(machine->memory.held_pages == page_count);
+}
