@@ -5,8 +5,8 @@
 static void run_ls(shell_arguments *arguments)
 {
     (void)arguments;
-    for (size_t index = 0; index < session.config->file_count; index++) {
-        const shell_file *file = &session.config->files[index];
+    for (size_t index = 0; index < session.config.file_count; index++) {
+        const shell_file *file = &session.config.files[index];
         kprintf("%10zu  %s\n", file->size_bytes, file->name);
     }
 }
@@ -81,7 +81,7 @@ const shell_command catch_command = {
 static void run_pause(shell_arguments *arguments)
 {
     (void)arguments;
-    if (!console_is_attended() || session.config->script) {
+    if (!console_is_attended() || session.config.script) {
         return;
     }
     kprintf("(press a key to go on, or Ctrl-C to stop)");

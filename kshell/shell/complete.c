@@ -23,7 +23,7 @@ static shell_names *names_for(const split_command *command)
         !shell_look_up(command->name, shell_command_names, &index)) {
         return NULL;
     }
-    return session.config->commands[index].command->completions[position - 1];
+    return session.config.commands[index].command->completions[position - 1];
 }
 
 /* One more letter is put at the cursor, so that a word ends there even if none has been begun. */

@@ -54,7 +54,7 @@ shell_site_text shell_describe_site(const void *site)
 {
     shell_site_text described;
     format_buffer(described.text, sizeof described.text, "at %p", site);
-    for (const shell_table_row *row = session.config->commands; row->command; row++) {
+    for (const shell_table_row *row = session.config.commands; row->command; row++) {
         if (site == row->command) {
             format_buffer(described.text, sizeof described.text, "by '%s'", row->command->name);
         }

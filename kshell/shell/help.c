@@ -19,7 +19,7 @@ static size_t print_usage(const char *indent, const shell_command *command)
 static void list_commands(void)
 {
     const char *group = "";
-    for (const shell_table_row *row = session.config->commands; row->command; row++) {
+    for (const shell_table_row *row = session.config.commands; row->command; row++) {
         if (!text_equal(group, row->group)) {
             group = row->group;
             console_set_colour(CONSOLE_CYAN);

@@ -117,7 +117,7 @@ bool shell_choose(const char *word, const char *what, shell_names *names, size_t
 
 const char *shell_command_names(size_t index)
 {
-    const shell_command *command = session.config->commands[index].command;
+    const shell_command *command = session.config.commands[index].command;
     return command ? command->name : NULL;
 }
 
@@ -125,7 +125,7 @@ const shell_command *shell_find_command(const char *name)
 {
     size_t index = 0;
     if (shell_look_up(name, shell_command_names, &index)) {
-        return session.config->commands[index].command;
+        return session.config.commands[index].command;
     }
     refuse_name(name, "command", shell_command_names, "try: help");
     return NULL;
@@ -133,12 +133,12 @@ const shell_command *shell_find_command(const char *name)
 
 const char *shell_file_names(size_t index)
 {
-    return index < session.config->file_count ? session.config->files[index].name : NULL;
+    return index < session.config.file_count ? session.config.files[index].name : NULL;
 }
 
 const shell_file *shell_find_file(const char *name)
 {
     size_t index = 0;
-    return shell_choose(name, "file", shell_file_names, &index) ? &session.config->files[index]
+    return shell_choose(name, "file", shell_file_names, &index) ? &session.config.files[index]
                                                                 : NULL;
 }

@@ -11,7 +11,7 @@ enum {
 };
 
 typedef struct shell_session {
-    const shell_config *config;
+    shell_config config;
     const shell_command *running;
     const shell_file *scripts[SHELL_SCRIPT_DEPTH_LIMIT]; /* those in progress, outermost first */
     size_t script_depth;

@@ -165,7 +165,7 @@ static void run_prompt(void)
 
 bool shell_main(const shell_config *config)
 {
-    session = (shell_session){.config = config};
+    session = (shell_session){.config = *config};
     shell_forget_handles();
     if (config->script) {
         shell_run_script(config->script);
