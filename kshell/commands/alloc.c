@@ -78,7 +78,7 @@ const shell_command alloc_command = {
     .example = "alloc 100; alloc 4K tlsf align=256; alloc pages 4 below=16M",
     .least_arguments = 1,
     .most_arguments = 4,
-    .completions = {pages_keyword, heap_names},
+    .completions = {pages_keyword, heap_name_at},
     .run = run_alloc,
 };
 

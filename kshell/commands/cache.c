@@ -30,7 +30,7 @@ static user_cache *cache_at(size_t index)
     return NULL;
 }
 
-const char *cache_names(size_t index)
+const char *cache_name_at(size_t index)
 {
     const user_cache *user = cache_at(index);
     return user ? user->name : NULL;
@@ -101,7 +101,7 @@ static bool name_is_taken(const char *name)
         }
     }
     size_t index;
-    return shell_look_up(name, cache_names, &index);
+    return shell_look_up(name, cache_name_at, &index);
 }
 
 static bool may_create(const char *name, size_t object_bytes, size_t alignment)
@@ -214,7 +214,7 @@ static void run_cache(shell_arguments *arguments)
         create(arguments);
     } else if (arguments->count != 2) {
         shell_error("usage: cache %s NAME", actions[action].name);
-    } else if (shell_choose(arguments->words[1], "cache", cache_names, &index)) {
+    } else if (shell_choose(arguments->words[1], "cache", cache_name_at, &index)) {
         actions[action].run(cache_at(index));
     }
 }
@@ -230,6 +230,6 @@ const shell_command cache_command = {
     .example = "cache create inode 600; cache alloc inode; slabinfo",
     .least_arguments = 1,
     .most_arguments = 4,
-    .completions = {action_names, cache_names},
+    .completions = {action_names, cache_name_at},
     .run = run_cache,
 };

@@ -183,6 +183,6 @@ const shell_command heap_command = {
                "blocks include their red zones, and stay live while in quarantine.",
     .example = "alloc 8K tlsf; alloc 20K tlsf; alloc 8K tlsf; free %2; heap tlsf",
     .most_arguments = 1,
-    .completions = {heap_names},
+    .completions = {heap_name_at},
     .run = run_heap,
 };

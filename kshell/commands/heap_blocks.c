@@ -18,7 +18,7 @@ enum {
 /* By the heap's index. */
 static shell_owner owners[MOST_HEAPS];
 
-const char *heap_names(size_t index)
+const char *heap_name_at(size_t index)
 {
     const kernel_heap *heap = index < MOST_HEAPS ? heaps_at(index) : NULL;
     return heap ? heap->name : NULL;
@@ -30,7 +30,7 @@ const kernel_heap *heap_choose(const char *word)
     if (!word) {
         return heaps_default();
     }
-    return shell_choose(word, "heap", heap_names, &index) ? heaps_at(index) : NULL;
+    return shell_choose(word, "heap", heap_name_at, &index) ? heaps_at(index) : NULL;
 }
 
 static bool release(const shell_handle *handle, uintptr_t address)

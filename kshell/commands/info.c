@@ -128,7 +128,7 @@ static void run_slabinfo(shell_arguments *arguments)
         mk_cache_stats(cpu, cache, &statistics);
         const char *name = mk_cache_name(cache);
         size_t index;
-        if (all || statistics.page_count > 0 || shell_look_up(name, cache_names, &index)) {
+        if (all || statistics.page_count > 0 || shell_look_up(name, cache_name_at, &index)) {
             print_cache(name, &statistics);
         }
     }

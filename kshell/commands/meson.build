@@ -8,6 +8,7 @@ kshell_sources += files(
   'info.c',
   'page_runs.c',
   'pages.c',
+  'replay.c',
   'table.c',
 )
 

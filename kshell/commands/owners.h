@@ -10,7 +10,7 @@
 
 /* ---- Heaps ---- */
 
-const char *heap_names(size_t index);
+const char *heap_name_at(size_t index);
 
 /* The heap that `word` names, or the default one for NULL. Fails the command where it gives NULL.
  */
@@ -57,7 +57,7 @@ void pages_allocate(size_t page_count, uint64_t alignment, mk_paddr limit);
 
 /* ---- The user's caches ---- */
 
-const char *cache_names(size_t index);
+const char *cache_name_at(size_t index);
 
 /* An empty cache still costs the memory of its own structures. This gives that back, but keeps the
  * name and the size; the next `cache alloc` makes the cache again. */
