@@ -50,7 +50,8 @@ typedef struct mk_pmm_config {
      * and returns when they have; the request is then tried once more. Whoever asked for the pages
      * may hold locks of its own, so a CPU that waits for a lock must still answer.
      *
-     * An instance without lock hooks needs none: it drains all its caches itself. */
+     * An instance without lock hooks needs none: it drains all its caches itself. One that has
+     * lock hooks but not this hook drains only the cache that a request came through. */
     void (*drain_caches)(void *context);
 } mk_pmm_config;
 
@@ -108,8 +109,8 @@ size_t mk_pmm_metadata_size(const mk_pmm_config *config);
  *
  * Fails with MK_TOO_SMALL for too little metadata; MK_MISALIGNED for a range that starts inside a
  * page; MK_OUT_OF_RANGE for a range that wraps, or too many ranges or pages; and MK_INVALID for an
- * unknown design, half a pair of lock hooks, or a list that is not ascending or has an empty range.
- * Cost: linear in the ranges, and one byte written for each 16 MiB. */
+ * unknown design, half a pair of lock hooks, no ranges, an empty one, or a list that is not
+ * ascending. Cost: linear in the ranges, and a few bytes written for each 16 MiB. */
 mk_status mk_pmm_init(void *metadata, size_t metadata_bytes, const mk_pmm_config *config,
                       mk_pmm **pmm);
 

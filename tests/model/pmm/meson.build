@@ -1,0 +1,4 @@
+model_tests += {
+  'pmm': {'sources': files('model.c', 'reference.c'), 'libraries': ['pmm']},
+  'memory-map': {'sources': files('map_model.c'), 'libraries': ['pmm']},
+}

@@ -1,0 +1,198 @@
+/* An instance, as both designs and the page cache see it.
+ *
+ *     physical:  |  zone 0  |       hole        |     zone 1     |    hole    | zone 2 |
+ *     states:    |  zone 0  |     zone 1     | zone 2 |
+ *     design:    |  zone 0  |..|     zone 1     |.| zone 2 |.
+ *
+ * A zone is a stretch of pages that the config names. Its pages are numbered twice more, with the
+ * holes left out: densely for their state bytes, and with a little padding for the design's record
+ * of what is free. Padding is never free, so nothing merges across a hole.
+ *
+ * The state bytes decide what a caller may do. The design holds exactly the pages whose state is
+ * MK_PAGE_FREE. Zones never change, so they are read without the lock. */
+#ifndef PMM_INSTANCE_H
+#define PMM_INSTANCE_H
+
+#include <memkit/base/instance.h>
+#include <memkit/base/list.h>
+#include <memkit/pmm.h>
+
+#include "states.h"
+
+/* Both designs keep trees with a child for each bit of a word. Seven levels hold any instance. */
+#define FANOUT_SHIFT 6
+#define FANOUT (1U << FANOUT_SHIFT)
+#define MAX_LEVELS 7
+
+typedef struct pmm_zone {
+    uint64_t first_page;
+    size_t page_count;
+    size_t state_index; /* these two number its first page */
+    size_t design_index;
+} pmm_zone;
+
+/* Where a page is. */
+typedef struct pmm_place {
+    const pmm_zone *zone;
+    size_t offset;
+} pmm_place;
+
+typedef struct free_block {
+    size_t index; /* in the design's numbering */
+    size_t page_count;
+} free_block;
+
+/* A design's functions. They run under the lock, with arguments that have been checked. */
+typedef struct design_operations {
+    const char *name;
+    bool aligns_blocks; /* its blocks are powers of two, each aligned to its size */
+    /* What `init` cuts from the metadata for indexes below `index_count`, all of them taken. */
+    size_t (*metadata_size)(size_t index_count);
+    void (*init)(mk_pmm *pmm, void **cursor, size_t index_count);
+    /* Takes the front of the best block for `page_count` pages: as many such runs as it holds, up
+     * to `most_pages`, which equals `page_count` unless that is a power of two. Gives no pages if
+     * no block fits. */
+    free_block (*take)(mk_pmm *pmm, size_t page_count, size_t most_pages);
+    /* Steps to the next block of at least `least_pages`, in the order in which `take` prefers them.
+     * A block of no pages comes before the first. */
+    bool (*next_block)(const mk_pmm *pmm, size_t least_pages, free_block *block);
+    void (*claim)(mk_pmm *pmm, pmm_place place, size_t page_count);
+    void (*give)(mk_pmm *pmm, pmm_place place, size_t page_count);
+} design_operations;
+
+extern const design_operations mk_buddy_operations;
+extern const design_operations mk_firstfit_operations;
+
+/* The shape of either design's tree. Level 0 holds the leaves, and level `top` the one root. */
+typedef struct pmm_tree {
+    uint64_t *levels[MAX_LEVELS];
+    uint8_t *bytes; /* the design's own use */
+    size_t index_count;
+    unsigned top;
+} pmm_tree;
+
+struct mk_pmm {
+    const design_operations *operations;
+    mk_hooks hooks;
+    state_table states;
+    pmm_tree tree;
+    const pmm_zone *recent_zone; /* tried before a search */
+    size_t total_pages;
+    size_t taken_pages; /* managed, and not held by the design */
+    size_t peak_pages;
+    mk_lock lock;
+
+    pmm_zone *zones; /* ascending, and never touching */
+    size_t zone_count;
+    mk_list caches;
+    void (*drain_caches)(void *context);
+    mk_pmm_design design;
+    size_t metadata_bytes;
+    size_t failures;
+    size_t faults;
+};
+
+/* How many nodes a level has. */
+static inline size_t node_count(size_t index_count, unsigned level)
+{
+    return ((index_count - 1) >> (FANOUT_SHIFT * level) >> FANOUT_SHIFT) + 1;
+}
+
+/* A tree has at least two levels. */
+static inline unsigned top_level(size_t index_count)
+{
+    unsigned level = 1;
+    while (node_count(index_count, level) > 1) {
+        level++;
+    }
+    return level;
+}
+
+/* The bit that stands for a child in its parent's words. */
+static inline uint64_t child_bit(size_t child)
+{
+    return (uint64_t)1 << (child & (FANOUT - 1));
+}
+
+/* The bits of the children that come after this one. */
+static inline uint64_t later_children(size_t child)
+{
+    return ~(uint64_t)1 << (child & (FANOUT - 1));
+}
+
+static inline mk_paddr address_of(pmm_place place)
+{
+    return (place.zone->first_page + place.offset) << MK_PAGE_SHIFT;
+}
+
+static inline size_t state_index_of(pmm_place place)
+{
+    return place.zone->state_index + place.offset;
+}
+
+static inline size_t design_index_of(pmm_place place)
+{
+    return place.zone->design_index + place.offset;
+}
+
+/* The last zone that starts at or below a page, or a design index; failing that, the first. */
+const pmm_zone *mk_pmm_zone_near_page(const mk_pmm *pmm, uint64_t page);
+const pmm_zone *mk_pmm_zone_near_index(const mk_pmm *pmm, size_t index);
+
+/* The next three need the lock. The first two are for pages that lie in a zone. */
+static inline pmm_place place_of_address(mk_pmm *pmm, mk_paddr address)
+{
+    uint64_t page = address >> MK_PAGE_SHIFT;
+    const pmm_zone *zone = pmm->recent_zone;
+    if (MK_UNLIKELY(page - zone->first_page >= zone->page_count)) {
+        zone = pmm->recent_zone = mk_pmm_zone_near_page(pmm, page);
+    }
+    return (pmm_place){zone, (size_t)(page - zone->first_page)};
+}
+
+static inline pmm_place place_of_index(mk_pmm *pmm, size_t index)
+{
+    const pmm_zone *zone = pmm->recent_zone;
+    if (MK_UNLIKELY(index - zone->design_index >= zone->page_count)) {
+        zone = pmm->recent_zone = mk_pmm_zone_near_index(pmm, index);
+    }
+    return (pmm_place){zone, index - zone->design_index};
+}
+
+/* Finds a run, and says whether one zone holds all of it. */
+static inline bool locate(mk_pmm *pmm, mk_paddr address, size_t page_count, pmm_place *place)
+{
+    *place = place_of_address(pmm, address);
+    return (address >> MK_PAGE_SHIFT) - place->zone->first_page < place->zone->page_count &&
+           page_count <= place->zone->page_count - place->offset;
+}
+
+static inline size_t uncached_free_pages(const mk_pmm *pmm)
+{
+    return pmm->total_pages - pmm->taken_pages;
+}
+
+/* Books pages that have just left the design. */
+static inline void mark_taken(mk_pmm *pmm, pmm_place place, size_t page_count, mk_page_state state)
+{
+    pmm->taken_pages += page_count;
+    pmm->peak_pages = MK_MAX(pmm->peak_pages, pmm->taken_pages);
+    set_states(&pmm->states, state_index_of(place), page_count, state);
+}
+
+static inline void give_back(mk_pmm *pmm, pmm_place place, size_t page_count)
+{
+    pmm->taken_pages -= page_count;
+    set_states(&pmm->states, state_index_of(place), page_count, MK_PAGE_FREE);
+    pmm->operations->give(pmm, place, page_count);
+}
+
+/* Makes unmanaged pages free. */
+static inline void adopt(mk_pmm *pmm, pmm_place place, size_t page_count)
+{
+    pmm->total_pages += page_count;
+    pmm->taken_pages += page_count;
+    give_back(pmm, place, page_count);
+}
+
+#endif

@@ -1,0 +1,233 @@
+/* All that a page cache does out of line. cache.h has the picture. */
+#include "cache.h"
+
+#define REFILL_PAGES 64
+#define WINDOW_PAGES ((uint64_t)1 << MK_PAGE_WINDOW_SHIFT)
+
+_Static_assert(MK_PAGE_WINDOW_SHIFT <= CHUNK_SHIFT, "a window touches two chunks at most");
+
+size_t mk_page_cache_metadata_size(const mk_page_cache_config *config)
+{
+    (void)config;
+    return MK_CACHE_LINE + mk_piece_size(sizeof(whole_cache));
+}
+
+mk_status mk_page_cache_init(void *metadata, size_t metadata_bytes,
+                             const mk_page_cache_config *config, mk_page_cache **cache)
+{
+    mk_pmm *pmm = config->pmm;
+    if (!pmm) {
+        return MK_INVALID;
+    }
+    if (!metadata || metadata_bytes < mk_page_cache_metadata_size(config)) {
+        return MK_TOO_SMALL;
+    }
+    whole_cache *whole = mk_take_piece(&metadata, sizeof *whole);
+    mk_memset(whole, 0, sizeof *whole);
+    whole->pmm = pmm;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    mk_list_insert_after(&pmm->caches, &whole->link);
+    mk_release(&pmm->hooks, &pmm->lock);
+    *cache = &whole->front;
+    return MK_OK;
+}
+
+void mk_page_cache_destroy(mk_page_cache *cache)
+{
+    mk_pmm *pmm = whole_of(cache)->pmm;
+    mk_page_cache_drain(cache);
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    mk_list_remove(&whole_of(cache)->link);
+    mk_release(&pmm->hooks, &pmm->lock);
+}
+
+/* Only runs of a power of two can be cut from a block without leaving gaps between them. */
+static size_t refill_depth_for(size_t page_count)
+{
+    return mk_is_power_of_two(page_count)
+               ? MK_MIN((size_t)REFILL_PAGES >> mk_lowest_bit32((uint32_t)page_count),
+                        stack_size_for(page_count) / 2)
+               : 1;
+}
+
+/* Fills an empty stack so that it gives runs in the order in which the design would have. Returns
+ * its depth, which is 0 if the design has no such run. */
+static MK_NOINLINE size_t refill(mk_page_cache *cache, size_t page_count)
+{
+    mk_pmm *pmm = whole_of(cache)->pmm;
+    mk_cached_run *stack = stack_for(cache, page_count);
+    size_t depth = refill_depth_for(page_count);
+    size_t missing = depth;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    while (missing != 0) {
+        free_block block = pmm->operations->take(pmm, page_count, missing * page_count);
+        if (block.page_count == 0) {
+            depth -= missing;
+            mk_memmove(stack, stack + missing, depth * sizeof *stack);
+            break;
+        }
+        pmm_place place = place_of_index(pmm, block.index);
+        mark_taken(pmm, place, block.page_count, MK_PAGE_CACHED);
+        mk_cached_run run = {address_of(place), pmm->states.bytes + state_index_of(place)};
+        for (size_t left = block.page_count; left != 0; left -= page_count) {
+            stack[--missing] = run;
+            run.address += page_count << MK_PAGE_SHIFT;
+            run.states += page_count;
+        }
+    }
+    MK_STORE(cache->depths[page_count - 1], depth);
+    mk_release(&pmm->hooks, &pmm->lock);
+    return depth;
+}
+
+/* Gives back the oldest runs of a stack. Programs tend to free neighbours one after the other, and
+ * those go back as one run. Returns the depth that is left. */
+static MK_NOINLINE size_t spill(mk_page_cache *cache, size_t page_count, size_t run_count)
+{
+    mk_pmm *pmm = whole_of(cache)->pmm;
+    mk_cached_run *stack = stack_for(cache, page_count);
+    size_t depth = cache->depths[page_count - 1] - run_count;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    for (size_t next = 0; next < run_count;) {
+        uint64_t first = stack[next++].address >> MK_PAGE_SHIFT;
+        uint64_t end = first + page_count;
+        for (; next < run_count; next++) {
+            uint64_t page = stack[next].address >> MK_PAGE_SHIFT;
+            if (page == end) {
+                end += page_count;
+            } else if (page + page_count == first) {
+                first = page;
+            } else {
+                break;
+            }
+        }
+        give_back(pmm, place_of_address(pmm, first << MK_PAGE_SHIFT), (size_t)(end - first));
+    }
+    mk_memmove(stack, stack + run_count, depth * sizeof *stack);
+    MK_STORE(cache->depths[page_count - 1], depth);
+    mk_release(&pmm->hooks, &pmm->lock);
+    return depth;
+}
+
+size_t mk_page_cache_drain(mk_page_cache *cache)
+{
+    size_t drained = 0;
+    for (size_t page_count = 1; page_count <= MK_PAGE_CACHE_MAX_RUN; page_count++) {
+        size_t depth = cache->depths[page_count - 1];
+        if (depth != 0) {
+            spill(cache, page_count, depth);
+            drained += depth * page_count;
+        }
+    }
+    return drained;
+}
+
+static bool is_cached_length(size_t page_count)
+{
+    return page_count - 1 < MK_PAGE_CACHE_MAX_RUN;
+}
+
+/* This cache is drained first, because that troubles no other CPU. */
+static MK_NOINLINE mk_status alloc_uncached(mk_page_cache *cache, size_t page_count,
+                                            mk_paddr *address)
+{
+    mk_pmm *pmm = whole_of(cache)->pmm;
+    if (page_count == 0) {
+        return MK_INVALID;
+    }
+    if (mk_pmm_try_alloc(pmm, page_count, address)) {
+        return MK_OK;
+    }
+    mk_page_cache_drain(cache);
+    return mk_pmm_alloc(pmm, page_count, address);
+}
+
+MK_ALWAYS_INLINE void store_states(uint8_t *states, size_t page_count, mk_page_state state)
+{
+    for (size_t page = 0; page < page_count; page++) {
+        MK_STORE(states[page], (uint8_t)state);
+    }
+}
+
+mk_status mk_page_cache_alloc_run(mk_page_cache *cache, size_t page_count, mk_paddr *address)
+{
+    if (MK_UNLIKELY(!is_cached_length(page_count))) {
+        return alloc_uncached(cache, page_count, address);
+    }
+    size_t depth = cache->depths[page_count - 1];
+    if (MK_UNLIKELY(depth == 0)) {
+        depth = refill(cache, page_count);
+        if (depth == 0) {
+            return alloc_uncached(cache, page_count, address);
+        }
+    }
+    mk_cached_run top = stack_for(cache, page_count)[depth - 1];
+    MK_STORE(cache->depths[page_count - 1], depth - 1);
+    store_states(top.states, page_count, MK_PAGE_ALLOCATED);
+    *address = top.address;
+    return MK_OK;
+}
+
+/* Points a window at the part of this page's zone that it can cover, if the page has a zone. */
+static MK_NOINLINE void move_window(mk_pmm *pmm, mk_page_window *window, uint64_t page)
+{
+    const pmm_zone *zone = mk_pmm_zone_near_page(pmm, page);
+    if (page - zone->first_page >= zone->page_count) {
+        return;
+    }
+    uint64_t first = MK_MAX(page & ~(WINDOW_PAGES - 1), zone->first_page);
+    uint64_t end = MK_MIN((page | (WINDOW_PAGES - 1)) + 1, zone->first_page + zone->page_count);
+    size_t page_count = (size_t)(end - first);
+    size_t index = zone->state_index + (size_t)(first - zone->first_page);
+    if (!is_detailed(&pmm->states, index) || !is_detailed(&pmm->states, index + page_count - 1)) {
+        mk_acquire(&pmm->hooks, &pmm->lock);
+        mk_states_detail(&pmm->states, index);
+        mk_states_detail(&pmm->states, index + page_count - 1);
+        mk_release(&pmm->hooks, &pmm->lock);
+    }
+    *window = (mk_page_window){first, page_count, pmm->states.bytes + index};
+}
+
+/* The state bytes of a run that this cache may keep, or NULL. A run must be allocated, and aligned
+ * as the design would align it, since the next request gets it as it is. */
+MK_ALWAYS_INLINE uint8_t *states_to_keep(mk_page_cache *cache, mk_paddr address, size_t page_count)
+{
+    static const uint8_t alignment_masks[MK_PAGE_CACHE_MAX_RUN] = {0, 1, 3, 3, 7, 7, 7, 7};
+    mk_pmm *pmm = whole_of(cache)->pmm;
+    uint64_t page = mk_page_number(address);
+    if (!is_cached_length(page_count) ||
+        ((page & alignment_masks[page_count - 1]) != 0 && pmm->operations->aligns_blocks)) {
+        return NULL;
+    }
+    mk_page_window *window = mk_page_window_for(cache, page);
+    if (MK_UNLIKELY(page - window->first_page >= window->page_count)) {
+        move_window(pmm, window, page);
+    }
+    uint64_t offset = page - window->first_page;
+    if (offset >= window->page_count || page_count > window->page_count - offset) {
+        return NULL;
+    }
+    uint8_t *states = window->states + offset;
+    for (size_t index = 0; index < page_count; index++) {
+        if (MK_UNLIKELY(MK_LOAD(states[index]) != MK_PAGE_ALLOCATED)) {
+            return NULL;
+        }
+    }
+    return states;
+}
+
+mk_status mk_page_cache_free_run(mk_page_cache *cache, mk_paddr address, size_t page_count)
+{
+    uint8_t *states = states_to_keep(cache, address, page_count);
+    if (MK_UNLIKELY(!states)) {
+        return mk_pmm_free(whole_of(cache)->pmm, address, page_count);
+    }
+    store_states(states, page_count, MK_PAGE_CACHED);
+    size_t depth = cache->depths[page_count - 1];
+    if (MK_UNLIKELY(depth == stack_size_for(page_count))) {
+        depth = spill(cache, page_count, depth / 2);
+    }
+    stack_for(cache, page_count)[depth] = (mk_cached_run){address, states};
+    MK_STORE(cache->depths[page_count - 1], depth + 1);
+    return MK_OK;
+}

@@ -1,0 +1,220 @@
+/* The calls that change an instance. They check and count; the design only picks and merges. */
+#include "cache.h"
+
+static bool is_page_aligned(mk_paddr address)
+{
+    return (address & (MK_PAGE_SIZE - 1)) == 0;
+}
+
+static mk_status check_run(mk_paddr address, size_t page_count)
+{
+    if (page_count == 0) {
+        return MK_INVALID;
+    }
+    return is_page_aligned(address) ? MK_OK : MK_MISALIGNED;
+}
+
+/* A mask with bit `state` set for each state that occurs in a run. Pages outside the zones count
+ * as unmanaged. */
+static unsigned states_in(mk_pmm *pmm, mk_paddr address, size_t page_count, pmm_place *place)
+{
+    if (!locate(pmm, address, page_count, place)) {
+        return 1U << MK_PAGE_UNMANAGED;
+    }
+    unsigned seen = 0;
+    for (size_t done = 0; done < page_count;) {
+        mk_page_state state;
+        done +=
+            mk_states_run(&pmm->states, state_index_of(*place) + done, page_count - done, &state);
+        seen |= 1U << state;
+    }
+    return seen;
+}
+
+/* Has the caches give their pages back, and says whether that might now satisfy a request. */
+static bool drain_caches_for(mk_pmm *pmm, size_t page_count)
+{
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    size_t cached = cached_pages(pmm);
+    bool enough = page_count <= uncached_free_pages(pmm) + cached;
+    mk_release(&pmm->hooks, &pmm->lock);
+    if (enough && cached != 0 && pmm->drain_caches) {
+        pmm->drain_caches(pmm->hooks.context);
+    } else if (enough && !pmm->hooks.lock) {
+        for (mk_list *link = pmm->caches.next; link != &pmm->caches; link = link->next) {
+            mk_page_cache_drain(cache_at(link));
+        }
+    }
+    return enough;
+}
+
+/* The first block, in the design's order of preference, that has room for the request. */
+static bool find_place(mk_pmm *pmm, const mk_page_request *request, pmm_place *place)
+{
+    uint64_t alignment_mask = request->alignment ? (request->alignment - 1) >> MK_PAGE_SHIFT : 0;
+    uint64_t limit = request->below ? request->below >> MK_PAGE_SHIFT : UINT64_MAX;
+    size_t least_pages = request->page_count;
+    free_block block = {0, 0};
+    while (pmm->operations->next_block(pmm, least_pages, &block)) {
+        *place = place_of_index(pmm, block.index);
+        uint64_t page = address_of(*place) >> MK_PAGE_SHIFT;
+        uint64_t skipped = (0 - page) & alignment_mask;
+        if (page + skipped + request->page_count > limit) {
+            /* Blocks of one size come in address order, so only a larger one can be lower. */
+            least_pages = block.page_count + 1;
+        } else if (skipped <= block.page_count - request->page_count) {
+            place->offset += (size_t)skipped;
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool try_request(mk_pmm *pmm, const mk_page_request *request, mk_paddr *address)
+{
+    pmm_place place;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    bool found =
+        request->page_count <= uncached_free_pages(pmm) && find_place(pmm, request, &place);
+    if (found) {
+        pmm->operations->claim(pmm, place, request->page_count);
+        mark_taken(pmm, place, request->page_count, MK_PAGE_ALLOCATED);
+        *address = address_of(place);
+    }
+    mk_release(&pmm->hooks, &pmm->lock);
+    return found;
+}
+
+/* The last resort of a request that has failed once. */
+static MK_COLD mk_status drain_and_retry(mk_pmm *pmm, mk_page_request request, mk_paddr *address)
+{
+    if (drain_caches_for(pmm, request.page_count) && try_request(pmm, &request, address)) {
+        return MK_OK;
+    }
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    pmm->failures++;
+    mk_release(&pmm->hooks, &pmm->lock);
+    return MK_NO_MEMORY;
+}
+
+MK_ALWAYS_INLINE bool try_alloc(mk_pmm *pmm, size_t page_count, mk_paddr *address)
+{
+    free_block block = {0, 0};
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    if (MK_LIKELY(page_count <= uncached_free_pages(pmm))) {
+        block = pmm->operations->take(pmm, page_count, page_count);
+    }
+    if (MK_LIKELY(block.page_count != 0)) {
+        pmm_place place = place_of_index(pmm, block.index);
+        mark_taken(pmm, place, page_count, MK_PAGE_ALLOCATED);
+        *address = address_of(place);
+    }
+    mk_release(&pmm->hooks, &pmm->lock);
+    return block.page_count != 0;
+}
+
+bool mk_pmm_try_alloc(mk_pmm *pmm, size_t page_count, mk_paddr *address)
+{
+    return try_alloc(pmm, page_count, address);
+}
+
+mk_status mk_pmm_alloc(mk_pmm *pmm, size_t page_count, mk_paddr *address)
+{
+    if (page_count == 0) {
+        return MK_INVALID;
+    }
+    return try_alloc(pmm, page_count, address)
+               ? MK_OK
+               : drain_and_retry(pmm, (mk_page_request){.page_count = page_count}, address);
+}
+
+mk_status mk_pmm_alloc_request(mk_pmm *pmm, const mk_page_request *request, mk_paddr *address)
+{
+    if (request->page_count == 0 || (request->alignment & (request->alignment - 1)) != 0) {
+        return MK_INVALID;
+    }
+    return try_request(pmm, request, address) ? MK_OK : drain_and_retry(pmm, *request, address);
+}
+
+/* Takes the run if it is all free, and returns the states that it had. */
+static unsigned try_claim(mk_pmm *pmm, mk_paddr address, size_t page_count)
+{
+    pmm_place place;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    unsigned seen = states_in(pmm, address, page_count, &place);
+    if (seen == 1U << MK_PAGE_FREE) {
+        pmm->operations->claim(pmm, place, page_count);
+        mark_taken(pmm, place, page_count, MK_PAGE_ALLOCATED);
+    }
+    mk_release(&pmm->hooks, &pmm->lock);
+    return seen;
+}
+
+mk_status mk_pmm_claim(mk_pmm *pmm, mk_paddr address, size_t page_count)
+{
+    mk_status status = check_run(address, page_count);
+    if (status != MK_OK) {
+        return status;
+    }
+    unsigned seen = try_claim(pmm, address, page_count);
+    if ((seen & ~(1U << MK_PAGE_FREE)) == 1U << MK_PAGE_CACHED) {
+        (void)drain_caches_for(pmm, page_count);
+        seen = try_claim(pmm, address, page_count);
+    }
+    if (seen & 1U << MK_PAGE_UNMANAGED) {
+        return MK_NOT_FOUND;
+    }
+    return seen == 1U << MK_PAGE_FREE ? MK_OK : MK_IN_USE;
+}
+
+mk_status mk_pmm_add_region(mk_pmm *pmm, mk_paddr address, size_t page_count)
+{
+    mk_status status = check_run(address, page_count);
+    if (status != MK_OK) {
+        return status;
+    }
+    pmm_place place;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    if (!locate(pmm, address, page_count, &place)) {
+        status = MK_OUT_OF_RANGE;
+    } else if (!states_are(&pmm->states, state_index_of(place), page_count, MK_PAGE_UNMANAGED)) {
+        status = MK_IN_USE;
+    } else {
+        adopt(pmm, place, page_count);
+    }
+    mk_release(&pmm->hooks, &pmm->lock);
+    return status;
+}
+
+/* Called with the lock, which it releases before the report. */
+static MK_COLD mk_status refuse_free(mk_pmm *pmm, mk_paddr address, size_t page_count)
+{
+    pmm_place place;
+    mk_fault_kind kind = MK_FAULT_DOUBLE_FREE;
+    if (states_in(pmm, address, page_count, &place) &
+        (1U << MK_PAGE_UNMANAGED | 1U << MK_PAGE_METADATA)) {
+        kind = MK_FAULT_UNMANAGED_PAGES;
+    } else if (!is_page_aligned(address)) {
+        kind = MK_FAULT_INTERIOR_POINTER;
+    }
+    pmm->faults++;
+    mk_release(&pmm->hooks, &pmm->lock);
+    mk_report(&pmm->hooks, pmm->operations->name, kind, address);
+    return MK_MISUSE;
+}
+
+mk_status mk_pmm_free(mk_pmm *pmm, mk_paddr address, size_t page_count)
+{
+    if (page_count == 0) {
+        return MK_INVALID;
+    }
+    pmm_place place;
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    if (!is_page_aligned(address) || !locate(pmm, address, page_count, &place) ||
+        !states_are(&pmm->states, state_index_of(place), page_count, MK_PAGE_ALLOCATED)) {
+        return refuse_free(pmm, address, page_count);
+    }
+    give_back(pmm, place, page_count);
+    mk_release(&pmm->hooks, &pmm->lock);
+    return MK_OK;
+}

@@ -1,0 +1,49 @@
+/* The walk reads only the state bytes: merging is complete, so they decide the blocks too. */
+#include "instance.h"
+
+/* The largest naturally aligned block at the front of a run. */
+static size_t front_block_pages(const mk_page_run *run)
+{
+    uint64_t largest = (uint64_t)1 << mk_highest_bit(run->page_count);
+    return (size_t)1 << mk_lowest_bit(run->address >> MK_PAGE_SHIFT | largest);
+}
+
+static bool visit_run(const mk_pmm *pmm, mk_page_run run, mk_page_visitor *visit, void *context)
+{
+    bool in_blocks = run.state == MK_PAGE_FREE && pmm->operations->aligns_blocks;
+    while (run.page_count != 0) {
+        mk_page_run piece = run;
+        piece.page_count = in_blocks ? front_block_pages(&run) : run.page_count;
+        if (!visit(context, &piece)) {
+            return false;
+        }
+        run.address += (mk_paddr)piece.page_count << MK_PAGE_SHIFT;
+        run.page_count -= piece.page_count;
+    }
+    return true;
+}
+
+static bool walk_zone(const mk_pmm *pmm, const pmm_zone *zone, mk_page_visitor *visit,
+                      void *context)
+{
+    for (pmm_place place = {zone, 0}; place.offset < zone->page_count;) {
+        mk_page_run run = {.address = address_of(place)};
+        run.page_count = mk_states_run(&pmm->states, state_index_of(place),
+                                       zone->page_count - place.offset, &run.state);
+        if (run.state != MK_PAGE_UNMANAGED && !visit_run(pmm, run, visit, context)) {
+            return false;
+        }
+        place.offset += run.page_count;
+    }
+    return true;
+}
+
+void mk_pmm_walk(mk_pmm *pmm, mk_page_visitor *visit, void *context)
+{
+    mk_acquire(&pmm->hooks, &pmm->lock);
+    size_t index = 0;
+    while (index < pmm->zone_count && walk_zone(pmm, &pmm->zones[index], visit, context)) {
+        index++;
+    }
+    mk_release(&pmm->hooks, &pmm->lock);
+}
