@@ -1,8 +1,13 @@
 kmalloc_include = include_directories('include')
 kmalloc_sources = files(
   'src/arena.c', 'src/arena_design.c', 'src/arena_inspect.c',
+  'src/blocks.c', 'src/blocks_inspect.c',
   'src/core.c', 'src/core_inspect.c',
+  'src/firstfit.c', 'src/firstfit_design.c', 'src/fit_inspect.c',
+  'src/guard.c', 'src/guard_damage.c', 'src/guard_design.c', 'src/guard_inspect.c',
   'src/pow2.c', 'src/pow2_design.c', 'src/pow2_inspect.c',
+  'src/region.c', 'src/region_design.c',
+  'src/tlsf.c', 'src/tlsf_design.c', 'src/tlsf_inspect.c',
 )
 
 kmalloc_library = static_library(

@@ -21,7 +21,7 @@ MK_BEGIN_DECLS
 
 /* The smallest buffer from which firstfit, region and tlsf are sure to give one byte, wherever it
  * starts, at alignments up to 16. arena and pow2 need one whole aligned page. */
-#define MK_KMALLOC_MIN_BUFFER_BYTES 128
+#define MK_KMALLOC_MIN_BUFFER_BYTES 64
 
 /* arena: each page holds blocks of one size, from 16 to 1,024 bytes. A larger request takes whole
  * pages, with a header of 64 bytes. A page goes back as soon as its last block is freed, so trim

@@ -1,0 +1,329 @@
+/* Splitting, merging and resizing for the heaps whose layout is in blocks.h.
+ *
+ * The designs differ in how they index their free blocks. So that no call is indirect, each one's
+ * source includes this file, then defines the functions declared just below, and ends with
+ * DEFINE_ENGINE_CALLS. Its instance starts with a block_heap. */
+#ifndef KMALLOC_ENGINE_H
+#define KMALLOC_ENGINE_H
+
+#include "blocks.h"
+
+/* A wholly free region of up to this size is kept, so that a heap at the edge of a region does not
+ * go to the source for every block. */
+#define SPARE_MAX_PAGES 256
+
+typedef struct engine_traits {
+    size_t step_pages;   /* regions are multiples of this power of two */
+    size_t header_bytes; /* 0 where the alignment decides */
+    bool counts_references;
+} engine_traits;
+
+MK_ALWAYS_INLINE engine_traits traits(void);
+
+/* The block's word holds its size during these two. */
+MK_ALWAYS_INLINE void index_insert(block_heap *heap, char *block, size_t size_bytes);
+MK_ALWAYS_INLINE void index_remove(block_heap *heap, char *block, size_t size_bytes);
+
+/* Removes and returns a free block of at least `size_bytes`, or NULL. */
+MK_ALWAYS_INLINE char *index_take(block_heap *heap, size_t size_bytes);
+
+MK_ALWAYS_INLINE size_t header_size(const block_heap *heap)
+{
+    return traits().header_bytes ? traits().header_bytes : heap->header_bytes;
+}
+
+/* The size of the block for a request of at most REGION_MAX_BYTES. */
+MK_ALWAYS_INLINE size_t block_size_for(const block_heap *heap, size_t request_bytes)
+{
+    return mk_align_up(MK_MAX(request_bytes + header_size(heap), BLOCK_MIN_BYTES),
+                       heap->core.alignment);
+}
+
+/* Makes a free block of bytes whose neighbours are live. The next block's flag is the caller's. */
+MK_ALWAYS_INLINE void add_free(block_heap *heap, char *block, size_t size_bytes)
+{
+    set_block_word(block, size_bytes + BLOCK_FREE);
+    mk_memcpy(block + size_bytes - sizeof size_bytes, &size_bytes, sizeof size_bytes);
+    index_insert(heap, block, size_bytes);
+}
+
+/* Makes a live block at the front of `room_bytes` that the next block takes to be free. The rest
+ * is split off if it can hold a header and one unit of alignment. */
+MK_ALWAYS_INLINE void *carve(block_heap *heap, char *block, size_t room_bytes, size_t size_bytes,
+                             uint64_t flag)
+{
+    uint64_t seal = block_seal(heap, block) | flag;
+    size_t rest_bytes = room_bytes - size_bytes;
+    if (rest_bytes >= BLOCK_MIN_BYTES && rest_bytes > header_size(heap)) {
+        add_free(heap, block + size_bytes, rest_bytes);
+    } else {
+        size_bytes = room_bytes;
+        set_block_word(block + room_bytes, block_word(block + room_bytes) - BLOCK_AFTER_FREE);
+    }
+    set_block_word(block, size_bytes ^ seal);
+    if (traits().counts_references) {
+        set_block_references(block, 1);
+    }
+    return block + header_size(heap);
+}
+
+/* Allocates from the free blocks, or gives NULL. */
+MK_ALWAYS_INLINE void *take(block_heap *heap, size_t request_bytes)
+{
+    if (MK_UNLIKELY(request_bytes - 1 >= heap->largest_bytes)) {
+        return NULL;
+    }
+    size_t size_bytes = block_size_for(heap, request_bytes);
+    char *block = index_take(heap, size_bytes);
+    return MK_LIKELY(block) ? carve(heap, block, free_block_size(block), size_bytes, 0) : NULL;
+}
+
+/* Allocates at any alignment, from a new region if need be. What comes before an aligned block
+ * must be a block itself, so the search asks for room for the widest such gap. */
+static void *take_or_grow(block_heap *heap, size_t request_bytes, size_t alignment)
+{
+    size_t size_bytes = block_size_for(heap, request_bytes);
+    size_t min_gap = block_size_for(heap, 1);
+    size_t max_gap =
+        alignment > heap->core.alignment ? min_gap + alignment - heap->core.alignment : 0;
+    size_t room_bytes = size_bytes + max_gap;
+    char *block = room_bytes <= heap->largest_bytes ? index_take(heap, room_bytes) : NULL;
+    if (block) {
+        room_bytes = free_block_size(block);
+    } else {
+        const block_region *region = mk_blocks_add_region(heap, room_bytes, traits().step_pages);
+        if (!region) {
+            return NULL;
+        }
+        block = region->first;
+        room_bytes = region->size_bytes;
+    }
+    uintptr_t address = (uintptr_t)block + header_size(heap);
+    size_t gap = 0;
+    if ((address & (alignment - 1)) != 0) {
+        gap = mk_align_up(address + min_gap, alignment) - address;
+        add_free(heap, block, gap);
+    }
+    return carve(heap, block + gap, room_bytes - gap, size_bytes, gap ? BLOCK_AFTER_FREE : 0);
+}
+
+static MK_NOINLINE void *engine_aligned_alloc(block_heap *heap, size_t request_bytes,
+                                              size_t alignment)
+{
+    void *address = NULL;
+    if (request_bytes - 1 < REGION_MAX_BYTES && alignment <= REGION_MAX_BYTES &&
+        mk_is_power_of_two(alignment)) {
+        core_lock(&heap->core);
+        address = take_or_grow(heap, request_bytes, alignment);
+        core_unlock(&heap->core);
+    }
+    return address ? address : mk_core_refuse(&heap->core, request_bytes);
+}
+
+/* Without lock hooks, the common case calls nothing. */
+MK_ALWAYS_INLINE void *engine_alloc(block_heap *heap, size_t request_bytes)
+{
+    void *address = MK_LIKELY(!heap->core.hooks.lock) ? take(heap, request_bytes) : NULL;
+    return MK_LIKELY(address) ? address : engine_aligned_alloc(heap, request_bytes, 1);
+}
+
+/* The size of the live block at `address`, which can be anything, or 0. Only a header that the
+ * alignment puts across two pages needs the second look-up. */
+MK_ALWAYS_INLINE size_t live_size(const block_heap *heap, const void *address)
+{
+    uintptr_t block = (uintptr_t)address - header_size(heap);
+    if (MK_UNLIKELY(((uintptr_t)address & (heap->core.alignment - 1)) != 0 ||
+                    !blocks_hold(heap, block) ||
+                    (header_size(heap) % BLOCK_WORD_BYTES != 0 &&
+                     !blocks_hold(heap, block + BLOCK_WORD_BYTES - 1)))) {
+        return 0;
+    }
+    uint64_t word = block_word((const char *)block) ^ block_seal(heap, (const char *)block);
+    uint64_t size_bytes = word & ~BLOCK_AFTER_FREE;
+    return MK_LIKELY(size_bytes <= heap->largest_bytes && !(word & BLOCK_FREE)) ? (size_t)size_bytes
+                                                                                : 0;
+}
+
+/* Gives a run back if it is wholly free, and returns its pages. */
+static size_t drop_if_free(block_heap *heap, block_region *region)
+{
+    if (!region || block_word(region->first) != region->size_bytes + BLOCK_FREE) {
+        return 0;
+    }
+    size_t held_pages = heap->core.store.held_pages;
+    index_remove(heap, region->first, region->size_bytes);
+    heap->spare = heap->spare == region ? NULL : heap->spare;
+    mk_blocks_drop_region(heap, region);
+    return held_pages - heap->core.store.held_pages;
+}
+
+/* `block` has become the whole of its run, whose descriptor is in the same page. */
+static MK_NOINLINE void retire_region(block_heap *heap, const char *block)
+{
+    block_region *region = (block_region *)mk_align_down((uintptr_t)block, MK_PAGE_SIZE);
+    if (region->page_count > SPARE_MAX_PAGES) {
+        drop_if_free(heap, region);
+    } else if (heap->spare != region) {
+        drop_if_free(heap, heap->spare);
+        heap->spare = region;
+    }
+}
+
+/* Frees a live block, and merges it with its free neighbours. */
+MK_ALWAYS_INLINE void release(block_heap *heap, char *block, size_t size_bytes)
+{
+    uint64_t word = block_word(block);
+    char *next = block + size_bytes;
+    uint64_t next_word = block_word(next);
+    if (word & BLOCK_AFTER_FREE) {
+        size_t before_bytes = size_before(block);
+        set_block_word(block, size_bytes + BLOCK_FREE);
+        block -= before_bytes;
+        size_bytes += before_bytes;
+        index_remove(heap, block, before_bytes);
+    }
+    if (next_word & BLOCK_FREE) {
+        size_t next_bytes = (size_t)(next_word - BLOCK_FREE);
+        index_remove(heap, next, next_bytes);
+        size_bytes += next_bytes;
+        next_word = block_word(next + next_bytes);
+    } else {
+        next_word += BLOCK_AFTER_FREE;
+        set_block_word(next, next_word);
+    }
+    add_free(heap, block, size_bytes);
+    /* Only the end mark of a run holds a size that is neither sealed nor a free block's. */
+    if (MK_UNLIKELY(next_word == size_bytes + BLOCK_AFTER_FREE)) {
+        retire_region(heap, block);
+    }
+}
+
+/* Drops a reference to the block at `address`. Returns false if no live block is there. */
+MK_ALWAYS_INLINE bool give(block_heap *heap, void *address)
+{
+    size_t size_bytes = live_size(heap, address);
+    if (MK_UNLIKELY(size_bytes == 0)) {
+        return false;
+    }
+    char *block = (char *)address - header_size(heap);
+    if (traits().counts_references && block_references(block) > 1) {
+        set_block_references(block, block_references(block) - 1);
+    } else {
+        release(heap, block, size_bytes);
+    }
+    return true;
+}
+
+static MK_NOINLINE void give_or_report(block_heap *heap, void *address)
+{
+    if (!address) {
+        return;
+    }
+    core_lock(&heap->core);
+    bool found = give(heap, address);
+    core_unlock(&heap->core);
+    if (!found) {
+        mk_blocks_report(heap, address);
+    }
+}
+
+MK_ALWAYS_INLINE void engine_free(block_heap *heap, void *address)
+{
+    if (MK_UNLIKELY(heap->core.hooks.lock || !give(heap, address))) {
+        give_or_report(heap, address);
+    }
+}
+
+/* Shrinks a block, or grows it into a free one after it. */
+static bool resize_in_place(block_heap *heap, char *block, size_t room_bytes, size_t request_bytes)
+{
+    char *next = block + room_bytes;
+    uint64_t next_word = block_word(next);
+    size_t next_bytes = next_word & BLOCK_FREE ? free_block_size(next) : 0;
+    if (request_bytes > room_bytes + next_bytes - header_size(heap) ||
+        (traits().counts_references && block_references(block) > 1)) {
+        return false;
+    }
+    if (next_bytes != 0) {
+        index_remove(heap, next, next_bytes);
+    } else {
+        set_block_word(next, next_word + BLOCK_AFTER_FREE);
+    }
+    carve(heap, block, room_bytes + next_bytes, block_size_for(heap, request_bytes),
+          block_word(block) & BLOCK_AFTER_FREE);
+    return true;
+}
+
+static void *engine_realloc(block_heap *heap, void *address, size_t request_bytes)
+{
+    if (!address) {
+        return engine_aligned_alloc(heap, request_bytes, 1);
+    }
+    core_lock(&heap->core);
+    size_t size_bytes = request_bytes ? live_size(heap, address) : 0;
+    bool resized = size_bytes != 0 && resize_in_place(heap, (char *)address - header_size(heap),
+                                                      size_bytes, request_bytes);
+    core_unlock(&heap->core);
+    if (resized) {
+        return address;
+    }
+    void *moved = NULL;
+    if (size_bytes != 0) {
+        moved = engine_aligned_alloc(heap, request_bytes, 1);
+        if (!moved) {
+            return NULL;
+        }
+        mk_memcpy(moved, address, MK_MIN(request_bytes, size_bytes - header_size(heap)));
+    }
+    give_or_report(heap, address);
+    return moved;
+}
+
+static size_t engine_usable_size(block_heap *heap, const void *address)
+{
+    core_lock(&heap->core);
+    size_t size_bytes = live_size(heap, address);
+    core_unlock(&heap->core);
+    return size_bytes ? size_bytes - header_size(heap) : 0;
+}
+
+static size_t engine_trim(block_heap *heap)
+{
+    core_lock(&heap->core);
+    size_t page_count = drop_if_free(heap, heap->spare);
+    core_unlock(&heap->core);
+    return page_count;
+}
+
+/* `heap` is zeros but for its core and `header_bytes`, and its index is empty. */
+static mk_status engine_init(block_heap *heap, void **cursor, const mk_heap_config *config)
+{
+    mk_status status = mk_blocks_init(heap, cursor, config);
+    if (heap->buffer.first) {
+        add_free(heap, heap->buffer.first, heap->buffer.size_bytes);
+    }
+    return status;
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): the argument is a name, not an expression */
+/* clang-format off */
+#define DEFINE_ENGINE_CALLS(NAME)                                                                  \
+    void mk_##NAME##_destroy(mk_##NAME *heap) { mk_blocks_destroy((block_heap *)heap); }           \
+    void *mk_##NAME##_alloc(mk_##NAME *heap, size_t size_bytes)                                    \
+    { return engine_alloc((block_heap *)heap, size_bytes); }                                       \
+    void *mk_##NAME##_aligned_alloc(mk_##NAME *heap, size_t size_bytes, size_t alignment)          \
+    { return engine_aligned_alloc((block_heap *)heap, size_bytes, alignment); }                    \
+    void *mk_##NAME##_realloc(mk_##NAME *heap, void *block, size_t size_bytes)                     \
+    { return engine_realloc((block_heap *)heap, block, size_bytes); }                              \
+    void mk_##NAME##_free(mk_##NAME *heap, void *block)                                            \
+    { engine_free((block_heap *)heap, block); }                                                    \
+    size_t mk_##NAME##_usable_size(mk_##NAME *heap, const void *block)                             \
+    { return engine_usable_size((block_heap *)heap, block); }                                      \
+    bool mk_##NAME##_owns(mk_##NAME *heap, const void *address)                                    \
+    { return mk_blocks_owns((block_heap *)heap, address); }                                        \
+    size_t mk_##NAME##_trim(mk_##NAME *heap) { return engine_trim((block_heap *)heap); }           \
+    DEFINE_ZEROING_CALLS(NAME)
+/* clang-format on */
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+#endif

@@ -1,0 +1,289 @@
+/* The guard layer's allocation, quarantine and fault injection. The records are in guard.h. */
+#include "guard.h"
+
+#define DEFAULT_QUARANTINE_BYTES ((size_t)4 << 20)
+
+static mk_heap_config records_config(const mk_guard_config *config)
+{
+    return (mk_heap_config){
+        .source = config->source, .buffer = config->buffer, .buffer_bytes = config->buffer_bytes};
+}
+
+size_t mk_guard_metadata_size(const mk_guard_config *config)
+{
+    mk_heap_config records = records_config(config);
+    return MK_CACHE_LINE + mk_piece_size(sizeof(mk_guard)) + mk_arena_metadata_size(&records);
+}
+
+mk_status mk_guard_init(void *metadata, size_t metadata_bytes, const mk_guard_config *config,
+                        mk_guard **guard)
+{
+    if (!config->inner.design || !mk_hooks_are_valid(&config->hooks) ||
+        config->red_zone_bytes > MK_GUARD_MAX_RED_ZONE_BYTES) {
+        return MK_INVALID;
+    }
+    if (metadata_bytes < mk_guard_metadata_size(config)) {
+        return MK_TOO_SMALL;
+    }
+    mk_guard *fresh = mk_memset(mk_take_piece(&metadata, sizeof *fresh), 0, sizeof *fresh);
+    fresh->inner = config->inner;
+    fresh->hooks = config->hooks;
+    fresh->zone_bytes = mk_align_up(MK_MAX(config->red_zone_bytes, 1), GUARD_ZONE_UNIT);
+    fresh->quarantine_limit_bytes =
+        config->quarantine_bytes ? config->quarantine_bytes : DEFAULT_QUARANTINE_BYTES;
+    mk_heap_config records = records_config(config);
+    mk_status status =
+        mk_arena_init(metadata, mk_arena_metadata_size(&records), &records, &fresh->records);
+    if (status == MK_OK) {
+        *guard = fresh;
+    }
+    return status;
+}
+
+static void forget(mk_guard *guard, guard_record *record)
+{
+    guard->recent[guard->release_count++ % GUARD_RECENT_COUNT] =
+        (guard_trace){record->block, record->size_bytes, record->allocated_at, record->freed_at};
+    tree_remove(tree_find(&guard->root, tree_key(record)));
+    mk_heap_free(guard->inner, guard_outer_block(guard, record));
+    mk_arena_free(guard->records, record);
+}
+
+void mk_guard_destroy(mk_guard *guard)
+{
+    while (guard->root) {
+        forget(guard, guard->root);
+    }
+}
+
+/* Gives the oldest quarantined block back. May drop the lock. */
+static void evict(mk_guard *guard)
+{
+    guard_record *record = guard->oldest;
+    mk_fault fault;
+    bool damaged = mk_guard_find_damage(guard, record, &fault);
+    guard->oldest = record->next;
+    guard->quarantined_bytes -= guard_outer_size(guard, record);
+    forget(guard, record);
+    if (damaged) {
+        mk_guard_report(guard, &fault);
+    }
+}
+
+static void evict_all(mk_guard *guard)
+{
+    while (guard->oldest) {
+        evict(guard);
+    }
+}
+
+/* Poisons a live block, zones and all, and puts it in the quarantine. May drop the lock. */
+static void retire(mk_guard *guard, guard_record *record, const void *site)
+{
+    mk_fault faults[2];
+    size_t fault_count = 0;
+    record->freed_at = site;
+    while (fault_count < MK_COUNT_OF(faults) &&
+           mk_guard_mend(guard, record, &faults[fault_count])) {
+        fault_count++;
+    }
+    mk_memset(guard_outer_block(guard, record), MK_GUARD_FREED_BYTE,
+              guard_outer_size(guard, record));
+    record->freed = true;
+    record->next = NULL;
+    *(guard->oldest ? &guard->newest->next : &guard->oldest) = record;
+    guard->newest = record;
+    guard->quarantined_bytes += guard_outer_size(guard, record);
+    for (size_t index = 0; index < fault_count; index++) {
+        mk_guard_report(guard, &faults[index]);
+    }
+    while (guard->quarantined_bytes > guard->quarantine_limit_bytes && guard->oldest->next) {
+        evict(guard);
+    }
+}
+
+/* Counts a request, and says whether it is one to fail. */
+static bool must_fail(mk_guard *guard)
+{
+    bool chosen = guard->fail_countdown != 0 && --guard->fail_countdown == 0;
+    guard->random_state += 0x9E3779B9U;
+    uint32_t mixed = (guard->random_state ^ (guard->random_state >> 16)) * 0x85EBCA6BU;
+    mixed = (mixed ^ (mixed >> 13)) * 0xC2B2AE35U;
+    /* Scaling takes the place of a remainder, which some targets need a library for. */
+    return chosen || (guard->fail_one_in != 0 && ((uint64_t)mixed * guard->fail_one_in) >> 32 == 0);
+}
+
+/* Takes a record and a block of the inner heap, or neither. */
+static guard_record *try_take(mk_guard *guard, size_t outer_bytes, size_t alignment)
+{
+    guard_record *record = mk_arena_zalloc(guard->records, sizeof *record);
+    if (!record) {
+        return NULL;
+    }
+    record->block = alignment == 1 ? mk_heap_alloc(guard->inner, outer_bytes)
+                                   : mk_heap_aligned_alloc(guard->inner, outer_bytes, alignment);
+    if (!record->block) {
+        mk_arena_free(guard->records, record);
+        return NULL;
+    }
+    return record;
+}
+
+/* `size_bytes` is not 0. May drop the lock. */
+static void *take(mk_guard *guard, size_t size_bytes, size_t alignment, const void *site)
+{
+    if (must_fail(guard) || !mk_is_power_of_two(alignment)) {
+        return NULL;
+    }
+    unsigned alignment_shift = mk_highest_bit(alignment);
+    size_t front_bytes = guard_front_size(guard, alignment_shift);
+    size_t outer_bytes = mk_saturating_add(size_bytes, front_bytes + guard->zone_bytes);
+    guard_record *record = try_take(guard, outer_bytes, alignment);
+    if (!record && guard->oldest) {
+        evict_all(guard);
+        record = try_take(guard, outer_bytes, alignment);
+    }
+    if (!record) {
+        return NULL;
+    }
+    mk_memset(record->block, MK_GUARD_RED_ZONE_BYTE, front_bytes);
+    record->block += front_bytes;
+    mk_memset(record->block, MK_GUARD_FRESH_BYTE, size_bytes);
+    mk_memset(record->block + size_bytes, MK_GUARD_RED_ZONE_BYTE, guard->zone_bytes);
+    record->size_bytes = size_bytes;
+    record->allocated_at = site;
+    record->alignment_shift = (uint8_t)alignment_shift;
+    tree_insert(&guard->root, record);
+    return record->block;
+}
+
+void *mk_guard_alloc_at(mk_guard *guard, size_t size_bytes, size_t alignment, const void *site)
+{
+    if (size_bytes == 0) {
+        return NULL;
+    }
+    guard_lock(guard);
+    void *block = take(guard, size_bytes, alignment, site);
+    guard->failures += block == NULL;
+    guard_unlock(guard);
+    return block;
+}
+
+static guard_record *find_live(mk_guard *guard, const void *block)
+{
+    guard_record *record = tree_load(tree_find(&guard->root, (uintptr_t)block));
+    return record && !record->freed ? record : NULL;
+}
+
+void mk_guard_free_at(mk_guard *guard, void *block, const void *site)
+{
+    if (!block) {
+        return;
+    }
+    guard_lock(guard);
+    guard_record *record = find_live(guard, block);
+    if (record) {
+        retire(guard, record, site);
+    } else {
+        mk_fault fault = mk_guard_name_misuse(guard, block);
+        mk_guard_report(guard, &fault);
+    }
+    guard_unlock(guard);
+}
+
+size_t mk_guard_usable_size(mk_guard *guard, const void *block)
+{
+    guard_lock(guard);
+    const guard_record *record = find_live(guard, block);
+    size_t size_bytes = record ? record->size_bytes : 0;
+    guard_unlock(guard);
+    return size_bytes;
+}
+
+void *mk_guard_realloc_at(mk_guard *guard, void *block, size_t size_bytes, const void *site)
+{
+    if (!block) {
+        return mk_guard_alloc_at(guard, size_bytes, 1, site);
+    }
+    size_t kept_bytes = mk_guard_usable_size(guard, block);
+    void *moved = NULL;
+    if (kept_bytes != 0 && size_bytes != 0) {
+        moved = mk_guard_alloc_at(guard, size_bytes, 1, site);
+        if (!moved) {
+            return NULL;
+        }
+        mk_memcpy(moved, block, MK_MIN(kept_bytes, size_bytes));
+    }
+    mk_guard_free_at(guard, block, site);
+    return moved;
+}
+
+MK_NOINLINE void *mk_guard_alloc(mk_guard *guard, size_t size_bytes)
+{
+    return mk_guard_alloc_at(guard, size_bytes, 1, GUARD_CALLER);
+}
+
+MK_NOINLINE void *mk_guard_zalloc(mk_guard *guard, size_t size_bytes)
+{
+    return mk_zero_block(mk_guard_alloc_at(guard, size_bytes, 1, GUARD_CALLER), size_bytes);
+}
+
+MK_NOINLINE void *mk_guard_calloc(mk_guard *guard, size_t count, size_t size_bytes)
+{
+    size_t total_bytes = mk_saturating_multiply(count, size_bytes);
+    return mk_zero_block(mk_guard_alloc_at(guard, total_bytes, 1, GUARD_CALLER), total_bytes);
+}
+
+MK_NOINLINE void *mk_guard_aligned_alloc(mk_guard *guard, size_t size_bytes, size_t alignment)
+{
+    return mk_guard_alloc_at(guard, size_bytes, alignment, GUARD_CALLER);
+}
+
+MK_NOINLINE void *mk_guard_realloc(mk_guard *guard, void *block, size_t size_bytes)
+{
+    return mk_guard_realloc_at(guard, block, size_bytes, GUARD_CALLER);
+}
+
+MK_NOINLINE void mk_guard_free(mk_guard *guard, void *block)
+{
+    mk_guard_free_at(guard, block, GUARD_CALLER);
+}
+
+bool mk_guard_owns(mk_guard *guard, const void *address)
+{
+    guard_lock(guard);
+    bool owned = mk_heap_owns(guard->inner, address);
+    guard_unlock(guard);
+    return owned;
+}
+
+void mk_guard_flush(mk_guard *guard)
+{
+    guard_lock(guard);
+    evict_all(guard);
+    guard_unlock(guard);
+}
+
+size_t mk_guard_trim(mk_guard *guard)
+{
+    guard_lock(guard);
+    evict_all(guard);
+    size_t page_count = mk_heap_trim(guard->inner);
+    guard_unlock(guard);
+    return page_count;
+}
+
+void mk_guard_fail_nth(mk_guard *guard, size_t nth)
+{
+    guard_lock(guard);
+    guard->fail_countdown = nth;
+    guard_unlock(guard);
+}
+
+void mk_guard_fail_randomly(mk_guard *guard, uint32_t one_in, uint32_t seed)
+{
+    guard_lock(guard);
+    guard->fail_one_in = one_in;
+    guard->random_state = seed;
+    guard_unlock(guard);
+}

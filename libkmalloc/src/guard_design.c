@@ -1,0 +1,81 @@
+/* The guard behind the common heap interface. Each call that records a site takes its own return
+ * address, so that the site is the caller's and not this file's. */
+#include "guard.h"
+
+static size_t no_metadata(const mk_heap_config *config)
+{
+    (void)config;
+    return 0;
+}
+
+/* An mk_heap_config names no inner heap. */
+static mk_status refuse_init(void *metadata, size_t metadata_bytes, const mk_heap_config *config,
+                             void **instance)
+{
+    (void)metadata, (void)metadata_bytes, (void)config, (void)instance;
+    return MK_UNSUPPORTED;
+}
+
+static void destroy(void *guard)
+{
+    mk_guard_destroy(guard);
+}
+
+static void *allocate(void *guard, size_t size_bytes)
+{
+    return mk_guard_alloc_at(guard, size_bytes, 1, GUARD_CALLER);
+}
+
+static void *allocate_aligned(void *guard, size_t size_bytes, size_t alignment)
+{
+    return mk_guard_alloc_at(guard, size_bytes, alignment, GUARD_CALLER);
+}
+
+static void *resize(void *guard, void *block, size_t size_bytes)
+{
+    return mk_guard_realloc_at(guard, block, size_bytes, GUARD_CALLER);
+}
+
+static void release(void *guard, void *block)
+{
+    mk_guard_free_at(guard, block, GUARD_CALLER);
+}
+
+static size_t usable_size(void *guard, const void *block)
+{
+    return mk_guard_usable_size(guard, block);
+}
+
+static bool owns(void *guard, const void *address)
+{
+    return mk_guard_owns(guard, address);
+}
+
+static size_t trim(void *guard)
+{
+    return mk_guard_trim(guard);
+}
+
+static void stats(void *guard, mk_heap_statistics *statistics)
+{
+    mk_guard_stats(guard, statistics);
+}
+
+static void walk(void *guard, mk_block_visitor *visit, void *context)
+{
+    mk_guard_walk(guard, visit, context);
+}
+
+static mk_status check(void *guard, mk_damage *damage)
+{
+    return mk_guard_check(guard, damage);
+}
+
+mk_heap mk_guard_heap(mk_guard *guard)
+{
+    static const mk_heap_design design = {
+        "guard", no_metadata, refuse_init, destroy, allocate, allocate_aligned,
+        resize,  release,     usable_size, owns,    trim,     stats,
+        walk,    check};
+    return (mk_heap){&design, guard};
+}

@@ -1,0 +1,108 @@
+/* The TLSF heap's index of free blocks. The picture is in tlsf.h. */
+#include "tlsf.h"
+
+#include "engine.h"
+
+MK_ALWAYS_INLINE engine_traits traits(void)
+{
+    return (engine_traits){.step_pages = 64, .header_bytes = BLOCK_WORD_BYTES};
+}
+
+MK_ALWAYS_INLINE uintptr_t bit(size_t index)
+{
+    return (uintptr_t)1 << (index % TLSF_WORD_BITS);
+}
+
+MK_ALWAYS_INLINE void index_insert(block_heap *heap, char *block, size_t size_bytes)
+{
+    mk_tlsf *tlsf = (mk_tlsf *)heap;
+    size_t size_class = tlsf_class_of(size_bytes);
+    tlsf_links *links = (void *)(block + BLOCK_WORD_BYTES);
+    tlsf_links *next = tlsf->lists[size_class];
+    links->next = next;
+    links->back = &tlsf->lists[size_class];
+    next->back = &links->next;
+    tlsf->lists[size_class] = links;
+    tlsf->words[size_class / TLSF_WORD_BITS] |= bit(size_class);
+    tlsf->summary |= bit(size_class / TLSF_WORD_BITS);
+}
+
+MK_ALWAYS_INLINE void unlink_block(mk_tlsf *tlsf, tlsf_links *links, size_t size_class)
+{
+    tlsf_links *next = links->next;
+    *links->back = next;
+    next->back = links->back;
+    size_t index = size_class / TLSF_WORD_BITS;
+    uintptr_t word = tlsf->words[index] ^ (uintptr_t)(tlsf->lists[size_class] == &tlsf->end.links)
+                                              << (size_class % TLSF_WORD_BITS);
+    tlsf->words[index] = word;
+    tlsf->summary ^= (uintptr_t)(word == 0) << index;
+}
+
+MK_ALWAYS_INLINE void index_remove(block_heap *heap, char *block, size_t size_bytes)
+{
+    unlink_block((mk_tlsf *)heap, (void *)(block + BLOCK_WORD_BYTES), tlsf_class_of(size_bytes));
+}
+
+MK_ALWAYS_INLINE char *index_take(block_heap *heap, size_t size_bytes)
+{
+    mk_tlsf *tlsf = (mk_tlsf *)heap;
+    size_t size_class = tlsf_class_of(size_bytes);
+    if (block_word(tlsf_block_of(tlsf->lists[size_class])) < size_bytes) {
+        size_t index = size_class / TLSF_WORD_BITS;
+        uintptr_t word = tlsf->words[index] & (~(uintptr_t)1 << (size_class % TLSF_WORD_BITS));
+        if (word == 0) {
+            uintptr_t summary = tlsf->summary & (~(uintptr_t)1 << index);
+            if (MK_UNLIKELY(summary == 0)) {
+                return NULL;
+            }
+            index = mk_lowest_bit(summary);
+            word = tlsf->words[index];
+        }
+        size_class = index * TLSF_WORD_BITS + mk_lowest_bit(word);
+    }
+    tlsf_links *links = tlsf->lists[size_class];
+    unlink_block(tlsf, links, size_class);
+    return tlsf_block_of(links);
+}
+
+/* A search may be for a little more than the largest block, by a header and an alignment. */
+static size_t class_count(const mk_heap_config *config)
+{
+    size_t limit =
+        config->buffer ? MK_MIN(config->buffer_bytes, REGION_MAX_BYTES) : REGION_MAX_BYTES;
+    return tlsf_class_of(limit + BLOCK_MIN_BYTES + MK_KMALLOC_MAX_ALIGNMENT) + 1;
+}
+
+static size_t instance_size(const mk_heap_config *config)
+{
+    return sizeof(mk_tlsf) + class_count(config) * sizeof(void *);
+}
+
+size_t mk_tlsf_metadata_size(const mk_heap_config *config)
+{
+    return MK_CACHE_LINE + mk_piece_size(instance_size(config)) + mk_blocks_metadata_size(config);
+}
+
+mk_status mk_tlsf_init(void *metadata, size_t metadata_bytes, const mk_heap_config *config,
+                       mk_tlsf **heap)
+{
+    mk_status status = core_validate(config, metadata_bytes, mk_tlsf_metadata_size(config));
+    if (status != MK_OK) {
+        return status;
+    }
+    mk_tlsf *fresh = mk_memset(mk_take_piece(&metadata, instance_size(config)), 0, sizeof *fresh);
+    mk_core_init(&fresh->blocks.core, config, "tlsf", MK_MAX(config->alignment, BLOCK_WORD_BYTES));
+    fresh->blocks.header_bytes = BLOCK_WORD_BYTES;
+    fresh->class_count = class_count(config);
+    for (size_t size_class = 0; size_class < fresh->class_count; size_class++) {
+        fresh->lists[size_class] = &fresh->end.links;
+    }
+    status = engine_init(&fresh->blocks, &metadata, config);
+    if (status == MK_OK) {
+        *heap = fresh;
+    }
+    return status;
+}
+
+DEFINE_ENGINE_CALLS(tlsf)
