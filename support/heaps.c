@@ -8,9 +8,8 @@
 #include "text.h"
 
 static const mk_heap_design *const designs[] = {
-    &mk_slub_design,
-    &mk_arena_design,
-    &mk_pow2_design,
+    &mk_slub_design,   &mk_arena_design, &mk_firstfit_design,
+    &mk_region_design, &mk_pow2_design,  &mk_tlsf_design,
 };
 
 _Static_assert(MK_COUNT_OF(designs) <= HEAPS_MAX, "raise HEAPS_MAX");

@@ -1,0 +1,160 @@
+#include "subject.h"
+
+#include <memkit/slub.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SURROUNDING_BYTE 0xE7
+
+static const design_row designs[] = {
+    {&mk_arena_design, 16, SIZE_MAX, MK_PAGE_SIZE, false},
+    {&mk_firstfit_design, 16, SIZE_MAX, MK_KMALLOC_MIN_BUFFER_BYTES, true},
+    {&mk_region_design, 16, SIZE_MAX, MK_KMALLOC_MIN_BUFFER_BYTES, true},
+    {&mk_pow2_design, 8, 4088, MK_PAGE_SIZE, false},
+    {&mk_tlsf_design, 8, SIZE_MAX, MK_KMALLOC_MIN_BUFFER_BYTES, false},
+    {&mk_slub_design, 8, SIZE_MAX, 2 * MK_PAGE_SIZE, false},
+};
+
+_Static_assert(MK_COUNT_OF(designs) == DESIGN_COUNT, "DESIGN_COUNT counts the rows");
+
+const design_row *design_at(int row)
+{
+    return &designs[row % DESIGN_COUNT];
+}
+
+int row_of(const mk_heap_design *design)
+{
+    int row = 0;
+    while (designs[row].design != design) {
+        row++;
+        REQUIRE(row < DESIGN_COUNT);
+    }
+    return row;
+}
+
+/* Dirty and misaligned, and ending where its allocation does, so that a sanitizer sees excess. */
+static void *make_metadata(char **allocation, size_t size_bytes)
+{
+    *allocation = malloc(size_bytes + 1);
+    REQUIRE(*allocation);
+    return memset(*allocation + 1, 0xA5, size_bytes);
+}
+
+static void make_buffer(subject *it, const subject_options *options)
+{
+    it->surroundings_bytes = (mk_pages_for(options->buffer_bytes) + 3) * MK_PAGE_SIZE;
+    it->surroundings = aligned_alloc(MK_PAGE_SIZE, it->surroundings_bytes);
+    REQUIRE(it->surroundings);
+    memset(it->surroundings, SURROUNDING_BYTE, it->surroundings_bytes);
+    it->buffer = it->surroundings + MK_PAGE_SIZE + options->buffer_offset;
+    it->buffer_bytes = options->buffer_bytes;
+}
+
+static void add_guard(subject *it, const subject_options *options, mk_hooks hooks)
+{
+    mk_guard_config config = {
+        .inner = it->inner,
+        .source = it->source.source,
+        .hooks = hooks,
+        .red_zone_bytes = MK_MAX(options->red_zone_bytes, options->alignment),
+        .quarantine_bytes = options->quarantine_bytes,
+    };
+    size_t size_bytes = mk_guard_metadata_size(&config);
+    void *metadata = make_metadata(&it->metadata[1], size_bytes);
+    REQUIRE(mk_guard_init(metadata, size_bytes, &config, &it->guard) == MK_OK);
+    it->heap = mk_guard_heap(it->guard);
+    it->max_request -= 2 * MK_MAX(config.red_zone_bytes, 16);
+}
+
+mk_status subject_try_start(subject *it, int row, subject_options options)
+{
+    *it = (subject){.row = design_at(row)};
+    it->alignment = options.alignment ? options.alignment : it->row->alignment;
+    it->max_request = it->row->max_request - (MK_MAX(it->alignment, 8) - 8);
+    test_source_init(&it->source, options.source_pages ? options.source_pages : 4096);
+    mk_heap_config config = {.alignment = options.alignment};
+    config.hooks = options.hooks ? *options.hooks : fault_log_hooks(&it->log);
+    if (options.without_locks) {
+        config.hooks.lock = config.hooks.unlock = NULL;
+    }
+    if (options.buffer_bytes || options.buffer_offset) {
+        make_buffer(it, &options);
+        config.buffer = it->buffer;
+        config.buffer_bytes = it->buffer_bytes;
+    } else {
+        config.source = it->source.source;
+    }
+    size_t size_bytes = mk_heap_metadata_size(it->row->design, &config);
+    void *metadata = make_metadata(&it->metadata[0], size_bytes);
+    mk_status status = mk_heap_init(it->row->design, metadata, size_bytes, &config, &it->inner);
+    it->heap = it->inner;
+    if (status == MK_OK && row >= DESIGN_COUNT) {
+        add_guard(it, &options, config.hooks);
+    }
+    REQUIRE(it->source.get_calls == 0);
+    return status;
+}
+
+void subject_start(subject *it, int row, subject_options options)
+{
+    REQUIRE(subject_try_start(it, row, options) == MK_OK);
+}
+
+void subject_stop(subject *it)
+{
+    if (it->inner.design) {
+        subject_check(it);
+        if (it->guard) {
+            mk_heap_destroy(it->heap);
+        }
+        mk_heap_destroy(it->inner);
+    }
+    REQUIRE(it->log.count == 0 && it->log.locks_held == 0 && it->source.held_pages == 0);
+    if (it->buffer) {
+        size_t before_bytes = (size_t)(it->buffer - it->surroundings);
+        size_t after_bytes = it->surroundings_bytes - before_bytes - it->buffer_bytes;
+        REQUIRE(holds_only(it->surroundings, before_bytes, SURROUNDING_BYTE));
+        REQUIRE(holds_only(it->buffer + it->buffer_bytes, after_bytes, SURROUNDING_BYTE));
+    }
+    test_source_destroy(&it->source);
+    free(it->surroundings);
+    free(it->metadata[0]);
+    free(it->metadata[1]);
+}
+
+mk_heap_statistics subject_stats(const subject *it)
+{
+    mk_heap_statistics statistics;
+    memset(&statistics, 0xFF, sizeof statistics);
+    mk_heap_stats(it->heap, &statistics);
+    return statistics;
+}
+
+void subject_check(const subject *it)
+{
+    mk_damage damage = {"", 0};
+    if (mk_heap_check(it->heap, &damage) != MK_OK) {
+        require_failed(it->row->design->name, 0, damage.invariant);
+    }
+}
+
+bool free_reports(subject *it, void *address, mk_fault_kind kind)
+{
+    mk_heap_free(it->heap, address);
+    return fault_log_take(&it->log, kind, (uintptr_t)address);
+}
+
+void subject_exhaust(subject *it)
+{
+    for (size_t size_bytes = 2 * KIB; size_bytes != 0; size_bytes /= 2) {
+        for (void *block; (block = mk_heap_alloc(it->heap, size_bytes));) {
+            memset(block, 0xEE, mk_heap_usable_size(it->heap, block));
+        }
+    }
+}
+
+bool holds_only(const void *block, size_t size_bytes, unsigned char byte)
+{
+    const unsigned char *bytes = block;
+    return size_bytes == 0 || (bytes[0] == byte && memcmp(bytes, bytes + 1, size_bytes - 1) == 0);
+}

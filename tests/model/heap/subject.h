@@ -1,0 +1,80 @@
+/* A heap under test, with its memory and its hooks. To put a new design through the conformance
+ * suite and the model test, bare and under the guard, add a row to the table in subject.c. */
+#ifndef TESTS_HEAP_SUBJECT_H
+#define TESTS_HEAP_SUBJECT_H
+
+#include <memkit/base/bits.h>
+#include <memkit/guard.h>
+#include <memkit/kmalloc.h>
+
+#include "fault_log.h"
+#include "require.h"
+#include "test_source.h"
+
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
+
+typedef struct design_row {
+    const mk_heap_design *design;
+    size_t alignment;        /* by default */
+    size_t max_request;      /* SIZE_MAX where only memory limits it */
+    size_t min_buffer_bytes; /* as documented, for a buffer that starts on a page */
+    bool lowest_first;       /* a request takes the lowest free block that fits */
+} design_row;
+
+/* Rows below DESIGN_COUNT are the designs, and the rest are the same under the guard. */
+#define DESIGN_COUNT 6
+#define SUBJECT_COUNT (2 * DESIGN_COUNT)
+
+typedef struct subject_options {
+    size_t source_pages; /* 4,096 by default */
+    size_t buffer_bytes; /* for a buffer in place of the source */
+    size_t buffer_offset;
+    size_t alignment;
+    size_t red_zone_bytes;
+    size_t quarantine_bytes;
+    bool without_locks;
+    const mk_hooks *hooks; /* in place of the log's */
+} subject_options;
+
+typedef struct subject {
+    const design_row *row;
+    mk_heap heap;
+    mk_heap inner;   /* the same as `heap` without a guard */
+    mk_guard *guard; /* or NULL */
+    size_t alignment;
+    size_t max_request;
+    test_source source; /* a guard's records come from here, even beside a buffer */
+    fault_log log;
+    unsigned char *buffer; /* or NULL */
+    size_t buffer_bytes;
+    unsigned char *surroundings;
+    size_t surroundings_bytes;
+    char *metadata[2];
+} subject;
+
+const design_row *design_at(int row);
+int row_of(const mk_heap_design *design);
+
+/* `it` must not move afterwards. Call subject_stop whatever the status. */
+mk_status subject_try_start(subject *it, int row, subject_options options);
+void subject_start(subject *it, int row, subject_options options);
+
+/* Requires that check passes, that no report is unread, that destroy gives back every page, and
+ * that the bytes around a buffer are untouched. */
+void subject_stop(subject *it);
+
+mk_heap_statistics subject_stats(const subject *it);
+
+/* Aborts with the name of the broken invariant. */
+void subject_check(const subject *it);
+
+/* Whether freeing `address` gives exactly that report. */
+bool free_reports(subject *it, void *address, mk_fault_kind kind);
+
+/* Allocates and overwrites until not one byte is left. */
+void subject_exhaust(subject *it);
+
+bool holds_only(const void *block, size_t size_bytes, unsigned char byte);
+
+#endif
