@@ -21,10 +21,10 @@ subdir('libpaging')
 
 if wanted['kernel'] or wanted['host'] or wanted['tests']
   subdir('support')
+  subdir('loader')
   subdir('kshell/shell')
 endif
 if wanted['kernel']
-  subdir('loader')
   subdir('kshell')
 endif
 if wanted['host']
