@@ -9,4 +9,7 @@
 /* Prints "memkit: ", the message and a newline on standard error. */
 __attribute__((format(printf, 1, 2))) void complain(const char *format, ...);
 
+int boot_main(int argc, char **argv);
+int image_main(int argc, char **argv);
+
 #endif

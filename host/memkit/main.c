@@ -16,6 +16,8 @@ typedef struct command {
 static int help_main(int argc, char **argv);
 
 static const command commands[] = {
+    {"boot", boot_main, "boot the kernel in QEMU, to the kshell prompt"},
+    {"image", image_main, "write a bootable disk image"},
     {"help", help_main, "show this text, or a command's options"},
     {NULL, NULL, NULL},
 };

@@ -1,3 +1,5 @@
+subdir('boot')
+
 memkit_sources = files(
   'input.c',
   'main.c',
@@ -5,6 +7,7 @@ memkit_sources = files(
 
 memkit_dependencies = [
   base_dep,
+  boot_dep,
   dependency('liblzma'),
 ]
 
@@ -14,3 +17,6 @@ memkit = executable(
   dependencies: memkit_dependencies,
   install: true,
 )
+
+# Tells the program that its loaders and kernels are in the build tree.
+configure_file(output: 'uninstalled', configuration: {})
