@@ -1,0 +1,23 @@
+boot_test_env = python_test_env + {
+  'MEMKIT': memkit.full_path(),
+  'MEMKIT_BUILD': meson.project_build_root(),
+  'MEMKIT_VERSION': meson.project_version(),
+  'MEMKIT_U_BOOT': firmware.get_variable('u_boot_directory'),
+}
+
+# NAME runs test_NAME.py, in the suite given.
+boot_tests = {
+}
+
+foreach name, suite : boot_tests
+  test(
+    name, python,
+    args: files('test_@0@.py'.format(name)),
+    env: boot_test_env,
+    depends: bootable,
+    suite: suite,
+    protocol: 'tap',
+    timeout: 1200,
+    priority: 1, # the slowest start first
+  )
+endforeach
