@@ -120,8 +120,7 @@ MK_ALWAYS_INLINE uint64_t blocks_in(uint64_t whole, unsigned order)
 }
 
 /* The children of a node at which a block of this order starts, or below which one lies. */
-MK_ALWAYS_INLINE uint64_t children_with(const pmm_tree *tree, unsigned level, size_t index,
-                                        unsigned order)
+static uint64_t children_with(const pmm_tree *tree, unsigned level, size_t index, unsigned order)
 {
     const uint64_t *node = node_at(tree, level, index);
     unsigned own_order = FANOUT_SHIFT * level;
@@ -129,8 +128,8 @@ MK_ALWAYS_INLINE uint64_t children_with(const pmm_tree *tree, unsigned level, si
 }
 
 /* The first page of the lowest block of this order, within some of a node's children. */
-MK_ALWAYS_INLINE size_t descend(const pmm_tree *tree, unsigned level, size_t index,
-                                uint64_t children, unsigned order)
+static size_t descend(const pmm_tree *tree, unsigned level, size_t index, uint64_t children,
+                      unsigned order)
 {
     index = index << FANOUT_SHIFT | mk_lowest_bit(children);
     while (order < FANOUT_SHIFT * level) {
@@ -139,31 +138,57 @@ MK_ALWAYS_INLINE size_t descend(const pmm_tree *tree, unsigned level, size_t ind
     return index << (FANOUT_SHIFT * level);
 }
 
-/* The lowest of the smallest blocks that hold `least_pages`, or a block of no pages. */
-MK_ALWAYS_INLINE free_block best_block(const pmm_tree *tree, size_t least_pages)
+/* The orders of the free blocks that hold `page_count` pages. */
+MK_ALWAYS_INLINE uint64_t orders_that_fit(const pmm_tree *tree, size_t page_count)
 {
-    uint64_t large_enough = UINT64_MAX << mk_log2_ceiling(least_pages);
-    uint64_t sizes = node_at(tree, tree->top, 0)[SIZES] & large_enough;
-    if (MK_UNLIKELY(sizes == 0)) {
+    return node_at(tree, tree->top, 0)[SIZES] & UINT64_MAX << mk_highest_bit(2 * page_count - 1);
+}
+
+/* The lowest of the smallest blocks that hold `least_pages`, or a block of no pages. */
+static free_block best_block(const pmm_tree *tree, size_t least_pages)
+{
+    uint64_t orders = orders_that_fit(tree, least_pages);
+    if (orders == 0) {
         return (free_block){0, 0};
     }
-    unsigned order = mk_lowest_bit(sizes);
+    unsigned order = mk_lowest_bit(orders);
     uint64_t children = children_with(tree, tree->top, 0, order);
     return (free_block){descend(tree, tree->top, 0, children, order), (size_t)1 << order};
 }
 
+static MK_NOINLINE free_block take_from_upper_levels(pmm_tree *tree, size_t page_count,
+                                                     size_t most_pages)
+{
+    free_block block = best_block(tree, page_count);
+    block.page_count = MK_MIN(block.page_count, most_pages);
+    flip_run(tree, block.index, block.page_count, false);
+    return block;
+}
+
+/* Most requests are served from a leaf. What is left of the block there is one block for each bit
+ * of its length, so the leaf's new sizes need no search. */
 static free_block buddy_take(mk_pmm *pmm, size_t page_count, size_t most_pages)
 {
     pmm_tree *tree = &pmm->tree;
-    free_block block = best_block(tree, page_count);
-    size_t taken = MK_MIN(block.page_count, most_pages);
-    if (MK_LIKELY(block.page_count != 0 && block.page_count < FANOUT)) {
-        size_t leaf = block.index >> FANOUT_SHIFT;
-        set_whole(tree, 0, leaf, node_at(tree, 0, leaf)[WHOLE] ^ child_bits(block.index, taken));
-    } else {
-        flip_run(tree, block.index, taken, false);
+    uint64_t orders = orders_that_fit(tree, page_count) & (FANOUT - 1);
+    if (MK_UNLIKELY(orders == 0)) {
+        return take_from_upper_levels(tree, page_count, most_pages);
     }
-    return (free_block){block.index, taken};
+    unsigned order = mk_lowest_bit(orders);
+    size_t leaf = 0;
+    for (unsigned level = tree->top; level != 0; level--) {
+        leaf = leaf << FANOUT_SHIFT | mk_lowest_bit(node_at(tree, level, leaf)[BELOW + order]);
+    }
+    uint64_t *node = node_at(tree, 0, leaf);
+    uint64_t blocks = blocks_in(node[WHOLE], order);
+    size_t size = (size_t)1 << order;
+    free_block taken = {leaf << FANOUT_SHIFT | mk_lowest_bit(blocks), MK_MIN(size, most_pages)};
+    uint64_t appeared = (size - taken.page_count) & ~node[SIZES];
+    uint64_t changed = appeared | (mk_is_power_of_two(blocks) ? size : 0);
+    node[WHOLE] ^= child_bits(taken.index, taken.page_count);
+    node[SIZES] ^= changed;
+    propagate(tree, 0, leaf, changed);
+    return taken;
 }
 
 /* Moves to the next block of the same size, if there is one. */

@@ -3,7 +3,7 @@
 #include "cache.h"
 #include "firstfit.h"
 
-#define STATE_COUNT (MK_PAGE_METADATA + 1)
+#define STATE_COUNT (PAGE_IN_HOLE + 1)
 
 /* These are not among a design's operations, so that the linker can drop them. */
 static mk_status (*const design_checks[])(mk_pmm *pmm, mk_damage *damage) = {
@@ -45,8 +45,8 @@ static mk_status count_states(const mk_pmm *pmm, size_t *counts, mk_damage *dama
             place.offset += page_count;
         }
     }
-    return pmm->total_pages == pmm->states.page_count - counts[MK_PAGE_UNMANAGED] &&
-                   uncached_free_pages(pmm) == counts[MK_PAGE_FREE]
+    size_t managed = pmm->states.page_count - counts[MK_PAGE_UNMANAGED] - counts[PAGE_IN_HOLE];
+    return pmm->total_pages == managed && uncached_free_pages(pmm) == counts[MK_PAGE_FREE]
                ? MK_OK
                : mk_damaged(damage, "the counts of pages match their states", 0);
 }

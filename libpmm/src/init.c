@@ -3,6 +3,11 @@
 
 #define PAGE_NUMBER_END ((uint64_t)1 << (64 - MK_PAGE_SHIFT))
 
+/* Firmware cuts memory into many ranges with small holes between them. A zone spans such holes, at
+ * the price of their metadata, so that a look-up nearly always finds the zone of the one before. */
+#define SMALL_HOLE_PAGES 4096
+#define MAX_SPANNED_PAGES ((size_t)1 << 17)
+
 static const design_operations *const designs[] = {
     [MK_PMM_BUDDY] = &mk_buddy_operations,
     [MK_PMM_FIRSTFIT] = &mk_firstfit_operations,
@@ -19,6 +24,7 @@ typedef struct layout {
 typedef struct range_merger {
     const mk_page_range *next[2];
     size_t left[2];
+    size_t spannable_pages;
 } range_merger;
 
 const char *mk_pmm_design_name(mk_pmm_design design)
@@ -66,9 +72,12 @@ static bool next_zone(range_merger *merger, uint64_t *first, uint64_t *end)
         if (!found) {
             *first = *end = start;
             found = true;
-        } else if (start > *end) {
+        }
+        uint64_t hole = start > *end ? start - *end : 0;
+        if (hole > MK_MIN(SMALL_HOLE_PAGES, merger->spannable_pages)) {
             break;
         }
+        merger->spannable_pages -= (size_t)hole;
         *end = MK_MAX(*end, start + merger->next[list]->page_count);
         merger->next[list]++;
         merger->left[list]--;
@@ -96,7 +105,8 @@ static mk_status lay_out(const mk_pmm_config *config, pmm_zone *zones, layout *p
 {
     const design_operations *design = designs[config->design];
     range_merger merger = {{config->ranges, config->later_ranges},
-                           {config->range_count, config->later_range_count}};
+                           {config->range_count, config->later_range_count},
+                           MAX_SPANNED_PAGES};
     *plan = (layout){0};
     for (uint64_t first = 0, end = 0; next_zone(&merger, &first, &end); plan->zone_count++) {
         if (plan->zone_count == MK_PMM_MAX_RANGES ||
@@ -148,10 +158,15 @@ static mk_pmm *build(void *cursor, const mk_pmm_config *config, layout plan)
     (void)lay_out(config, pmm->zones, &plan);
     pmm->states.page_count = plan.page_count;
     pmm->states.summaries = mk_take_piece(&cursor, chunk_count(plan.page_count));
-    mk_memset(pmm->states.summaries, MK_PAGE_UNMANAGED, chunk_count(plan.page_count));
+    mk_memset(pmm->states.summaries, PAGE_IN_HOLE, chunk_count(plan.page_count));
     pmm->operations->init(pmm, &cursor, plan.index_count);
     pmm->states.bytes = mk_take_piece(&cursor, plan.page_count);
 
+    for (size_t index = 0; index < config->later_range_count; index++) {
+        const mk_page_range *range = &config->later_ranges[index];
+        mk_states_set(&pmm->states, state_index_of(place_of_address(pmm, range->address)),
+                      (size_t)range->page_count, MK_PAGE_UNMANAGED);
+    }
     for (size_t index = 0; index < config->range_count; index++) {
         const mk_page_range *range = &config->ranges[index];
         adopt(pmm, place_of_address(pmm, range->address), (size_t)range->page_count);

@@ -4,9 +4,9 @@
  *     states:    |  zone 0  |     zone 1     | zone 2 |
  *     design:    |  zone 0  |..|     zone 1     |.| zone 2 |.
  *
- * A zone is a stretch of pages that the config names. Its pages are numbered twice more, with the
- * holes left out: densely for their state bytes, and with a little padding for the design's record
- * of what is free. Padding is never free, so nothing merges across a hole.
+ * A zone is a stretch of the config's ranges. Its pages are numbered twice more, with the holes
+ * between zones left out: densely for their state bytes, and with a little padding for the design's
+ * record of what is free. Padding is never free, so nothing merges across a hole.
  *
  * The state bytes decide what a caller may do. The design holds exactly the pages whose state is
  * MK_PAGE_FREE. Zones never change, so they are read without the lock. */

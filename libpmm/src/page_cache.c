@@ -41,13 +41,15 @@ void mk_page_cache_destroy(mk_page_cache *cache)
     mk_release(&pmm->hooks, &pmm->lock);
 }
 
-/* Only runs of a power of two can be cut from a block without leaving gaps between them. */
-static size_t refill_depth_for(size_t page_count)
+/* Only runs of a power of two can be cut from a block without leaving gaps between them. When
+ * pages are scarce, a refill leaves most of them for the other CPUs. */
+static size_t refill_depth_for(const mk_pmm *pmm, size_t page_count)
 {
-    return mk_is_power_of_two(page_count)
-               ? MK_MIN((size_t)REFILL_PAGES >> mk_lowest_bit32((uint32_t)page_count),
-                        stack_size_for(page_count) / 2)
-               : 1;
+    size_t budget_pages = MK_MIN(REFILL_PAGES, uncached_free_pages(pmm) / 4);
+    if (!mk_is_power_of_two(page_count) || budget_pages < page_count) {
+        return 1;
+    }
+    return MK_MIN(budget_pages >> mk_lowest_bit(page_count), stack_size_for(page_count) / 2);
 }
 
 /* Fills an empty stack so that it gives runs in the order in which the design would have. Returns
@@ -56,9 +58,9 @@ static MK_NOINLINE size_t refill(mk_page_cache *cache, size_t page_count)
 {
     mk_pmm *pmm = whole_of(cache)->pmm;
     mk_cached_run *stack = stack_for(cache, page_count);
-    size_t depth = refill_depth_for(page_count);
-    size_t missing = depth;
     mk_acquire(&pmm->hooks, &pmm->lock);
+    size_t depth = refill_depth_for(pmm, page_count);
+    size_t missing = depth;
     while (missing != 0) {
         free_block block = pmm->operations->take(pmm, page_count, missing * page_count);
         if (block.page_count == 0) {
@@ -142,13 +144,6 @@ static MK_NOINLINE mk_status alloc_uncached(mk_page_cache *cache, size_t page_co
     return mk_pmm_alloc(pmm, page_count, address);
 }
 
-MK_ALWAYS_INLINE void store_states(uint8_t *states, size_t page_count, mk_page_state state)
-{
-    for (size_t page = 0; page < page_count; page++) {
-        MK_STORE(states[page], (uint8_t)state);
-    }
-}
-
 mk_status mk_page_cache_alloc_run(mk_page_cache *cache, size_t page_count, mk_paddr *address)
 {
     if (MK_UNLIKELY(!is_cached_length(page_count))) {
@@ -163,7 +158,7 @@ mk_status mk_page_cache_alloc_run(mk_page_cache *cache, size_t page_count, mk_pa
     }
     mk_cached_run top = stack_for(cache, page_count)[depth - 1];
     MK_STORE(cache->depths[page_count - 1], depth - 1);
-    store_states(top.states, page_count, MK_PAGE_ALLOCATED);
+    store_bytes(top.states, page_count, MK_PAGE_ALLOCATED);
     *address = top.address;
     return MK_OK;
 }
@@ -208,12 +203,7 @@ MK_ALWAYS_INLINE uint8_t *states_to_keep(mk_page_cache *cache, mk_paddr address,
         return NULL;
     }
     uint8_t *states = window->states + offset;
-    for (size_t index = 0; index < page_count; index++) {
-        if (MK_UNLIKELY(MK_LOAD(states[index]) != MK_PAGE_ALLOCATED)) {
-            return NULL;
-        }
-    }
-    return states;
+    return bytes_are(states, page_count, MK_PAGE_ALLOCATED) ? states : NULL;
 }
 
 mk_status mk_page_cache_free_run(mk_page_cache *cache, mk_paddr address, size_t page_count)
@@ -222,7 +212,7 @@ mk_status mk_page_cache_free_run(mk_page_cache *cache, mk_paddr address, size_t 
     if (MK_UNLIKELY(!states)) {
         return mk_pmm_free(whole_of(cache)->pmm, address, page_count);
     }
-    store_states(states, page_count, MK_PAGE_CACHED);
+    store_bytes(states, page_count, MK_PAGE_CACHED);
     size_t depth = cache->depths[page_count - 1];
     if (MK_UNLIKELY(depth == stack_size_for(page_count))) {
         depth = spill(cache, page_count, depth / 2);

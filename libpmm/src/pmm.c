@@ -1,6 +1,8 @@
 /* The calls that change an instance. They check and count; the design only picks and merges. */
 #include "cache.h"
 
+#define NOT_MANAGED (1U << MK_PAGE_UNMANAGED | 1U << PAGE_IN_HOLE)
+
 static bool is_page_aligned(mk_paddr address)
 {
     return (address & (MK_PAGE_SIZE - 1)) == 0;
@@ -14,12 +16,12 @@ static mk_status check_run(mk_paddr address, size_t page_count)
     return is_page_aligned(address) ? MK_OK : MK_MISALIGNED;
 }
 
-/* A mask with bit `state` set for each state that occurs in a run. Pages outside the zones count
- * as unmanaged. */
+/* A mask with bit `state` set for each state that occurs in a run. A run that no zone holds counts
+ * as a hole. */
 static unsigned states_in(mk_pmm *pmm, mk_paddr address, size_t page_count, pmm_place *place)
 {
     if (!locate(pmm, address, page_count, place)) {
-        return 1U << MK_PAGE_UNMANAGED;
+        return 1U << PAGE_IN_HOLE;
     }
     unsigned seen = 0;
     for (size_t done = 0; done < page_count;) {
@@ -161,7 +163,7 @@ mk_status mk_pmm_claim(mk_pmm *pmm, mk_paddr address, size_t page_count)
         (void)drain_caches_for(pmm, page_count);
         seen = try_claim(pmm, address, page_count);
     }
-    if (seen & 1U << MK_PAGE_UNMANAGED) {
+    if (seen & NOT_MANAGED) {
         return MK_NOT_FOUND;
     }
     return seen == 1U << MK_PAGE_FREE ? MK_OK : MK_IN_USE;
@@ -175,12 +177,11 @@ mk_status mk_pmm_add_region(mk_pmm *pmm, mk_paddr address, size_t page_count)
     }
     pmm_place place;
     mk_acquire(&pmm->hooks, &pmm->lock);
-    if (!locate(pmm, address, page_count, &place)) {
-        status = MK_OUT_OF_RANGE;
-    } else if (!states_are(&pmm->states, state_index_of(place), page_count, MK_PAGE_UNMANAGED)) {
-        status = MK_IN_USE;
-    } else {
+    unsigned seen = states_in(pmm, address, page_count, &place);
+    if (seen == 1U << MK_PAGE_UNMANAGED) {
         adopt(pmm, place, page_count);
+    } else {
+        status = seen & 1U << PAGE_IN_HOLE ? MK_OUT_OF_RANGE : MK_IN_USE;
     }
     mk_release(&pmm->hooks, &pmm->lock);
     return status;
@@ -191,8 +192,7 @@ static MK_COLD mk_status refuse_free(mk_pmm *pmm, mk_paddr address, size_t page_
 {
     pmm_place place;
     mk_fault_kind kind = MK_FAULT_DOUBLE_FREE;
-    if (states_in(pmm, address, page_count, &place) &
-        (1U << MK_PAGE_UNMANAGED | 1U << MK_PAGE_METADATA)) {
+    if (states_in(pmm, address, page_count, &place) & (NOT_MANAGED | 1U << MK_PAGE_METADATA)) {
         kind = MK_FAULT_UNMANAGED_PAGES;
     } else if (!is_page_aligned(address)) {
         kind = MK_FAULT_INTERIOR_POINTER;

@@ -17,6 +17,15 @@
 #define CHUNK_SHIFT 12
 #define CHUNK_PAGES ((size_t)1 << CHUNK_SHIFT)
 #define DETAILED 0xFF
+#define SHORT_RUN 8
+
+/* One more state, for pages that are unmanaged and can never be added. Callers do not see it. */
+#define PAGE_IN_HOLE ((mk_page_state)(MK_PAGE_METADATA + 1))
+
+static inline bool is_managed(mk_page_state state)
+{
+    return state != MK_PAGE_UNMANAGED && state != PAGE_IN_HOLE;
+}
 
 typedef struct state_table {
     uint8_t *summaries;
@@ -44,12 +53,36 @@ static inline mk_page_state state_at(const state_table *table, size_t index)
                                                      : table->summaries[index >> CHUNK_SHIFT]);
 }
 
-/* These two spare a single page the call. */
+/* For short runs, these loops cost less than a call to memset. */
+static inline void store_bytes(uint8_t *bytes, size_t page_count, mk_page_state state)
+{
+    do {
+        MK_STORE(bytes[--page_count], (uint8_t)state);
+    } while (page_count != 0);
+}
+
+static inline bool bytes_are(const uint8_t *bytes, size_t page_count, mk_page_state state)
+{
+    do {
+        if (MK_UNLIKELY(MK_LOAD(bytes[--page_count]) != (uint8_t)state)) {
+            return false;
+        }
+    } while (page_count != 0);
+    return true;
+}
+
+/* Whether a run is short, and has valid bytes. */
+static inline bool is_plain_run(const state_table *table, size_t index, size_t page_count)
+{
+    return page_count <= SHORT_RUN && is_detailed(table, index) &&
+           is_detailed(table, index + page_count - 1);
+}
+
 static inline void set_states(state_table *table, size_t index, size_t page_count,
                               mk_page_state state)
 {
-    if (MK_LIKELY(page_count == 1 && is_detailed(table, index))) {
-        MK_STORE(table->bytes[index], (uint8_t)state);
+    if (MK_LIKELY(is_plain_run(table, index, page_count))) {
+        store_bytes(table->bytes + index, page_count, state);
     } else {
         mk_states_set(table, index, page_count, state);
     }
@@ -58,8 +91,8 @@ static inline void set_states(state_table *table, size_t index, size_t page_coun
 static inline bool states_are(const state_table *table, size_t index, size_t page_count,
                               mk_page_state state)
 {
-    if (MK_LIKELY(page_count == 1)) {
-        return state_at(table, index) == state;
+    if (MK_LIKELY(is_plain_run(table, index, page_count))) {
+        return bytes_are(table->bytes + index, page_count, state);
     }
     mk_page_state found;
     return mk_states_run(table, index, page_count, &found) == page_count && found == state;

@@ -30,7 +30,7 @@ static bool walk_zone(const mk_pmm *pmm, const pmm_zone *zone, mk_page_visitor *
         mk_page_run run = {.address = address_of(place)};
         run.page_count = mk_states_run(&pmm->states, state_index_of(place),
                                        zone->page_count - place.offset, &run.state);
-        if (run.state != MK_PAGE_UNMANAGED && !visit_run(pmm, run, visit, context)) {
+        if (is_managed(run.state) && !visit_run(pmm, run, visit, context)) {
             return false;
         }
         place.offset += run.page_count;

@@ -100,8 +100,8 @@ const char *mk_pmm_design_name(mk_pmm_design design);
 /* The name of an instance's design. */
 const char *mk_pmm_name(const mk_pmm *pmm);
 
-/* How many bytes of metadata an instance needs: under 2 for each page of the ranges, plus 36 for
- * each range, plus 4 KiB. Holes cost nothing. Gives 0 for a config that mk_pmm_init refuses. */
+/* How many bytes of metadata an instance needs: at most 2 for each page of the ranges, plus 1 MiB,
+ * wherever they lie; under 2 KiB for a few pages. Gives 0 for a config that mk_pmm_init refuses. */
 size_t mk_pmm_metadata_size(const mk_pmm_config *config);
 
 /* Starts an instance in `metadata`, which may have any alignment and contents, and must stay in

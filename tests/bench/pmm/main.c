@@ -1,0 +1,245 @@
+/* Replays page traces through each page allocator by direct calls, and byte traces through the
+ * C library's malloc as the yardstick.
+ *
+ *     bench-pmm [--rounds N] TRACE...
+ *
+ * Prints NAME, TRACE and nanoseconds per operation, tab-separated: the best of the rounds, which
+ * interleave all the rows. Pages are not written, so only the allocator is timed. */
+#include <memkit/page_cache.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "commands.h"
+#include "input.h"
+#include "number.h"
+#include "replay_timed.h"
+
+#define DEFAULT_ROUNDS 25
+
+/* A PC with 2 GiB, like the one that the traces come from. No page is at 0, which reads as NULL. */
+static const mk_page_range machine[] = {{0x1000, 0x9e}, {0x100000, 0x7fee0}};
+
+typedef struct row {
+    char name[32];
+    const char *trace_name;
+    trace recorded;
+    void **slots;
+    double (*replay)(const struct row *row);
+    void *allocator;
+    double best_seconds;
+} row;
+
+void complain(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): misfires when given several files */
+    vfprintf(stderr, format, arguments);
+    fputc('\n', stderr);
+    va_end(arguments);
+}
+
+static void require(bool condition, const char *problem)
+{
+    if (!condition) {
+        complain("bench-pmm: %s", problem);
+        exit(EXIT_USAGE);
+    }
+}
+
+/* Everything lives until the program ends. */
+static void *allocate(size_t count, size_t size_bytes)
+{
+    void *memory = calloc(count, size_bytes);
+    require(memory != NULL, "out of memory");
+    return memory;
+}
+
+static inline void *pmm_allocate(void *pmm, size_t size_bytes, size_t alignment)
+{
+    (void)alignment;
+    mk_paddr address;
+    mk_status status = mk_pmm_alloc(pmm, size_bytes >> MK_PAGE_SHIFT, &address);
+    return status == MK_OK ? (void *)(uintptr_t)address : NULL;
+}
+
+static inline void pmm_release(void *pmm, void *pages, size_t size_bytes)
+{
+    (void)mk_pmm_free(pmm, (uintptr_t)pages, size_bytes >> MK_PAGE_SHIFT);
+}
+
+static inline void *cache_allocate(void *cache, size_t size_bytes, size_t alignment)
+{
+    (void)alignment;
+    mk_paddr address;
+    mk_status status = mk_page_cache_alloc(cache, size_bytes >> MK_PAGE_SHIFT, &address);
+    return status == MK_OK ? (void *)(uintptr_t)address : NULL;
+}
+
+static inline void cache_release(void *cache, void *pages, size_t size_bytes)
+{
+    (void)mk_page_cache_free(cache, (uintptr_t)pages, size_bytes >> MK_PAGE_SHIFT);
+}
+
+/* In a page trace, every allocation is an aligned one. */
+static inline void *refuse(void *context, size_t size_bytes)
+{
+    (void)context, (void)size_bytes;
+    return NULL;
+}
+
+MK_ALWAYS_INLINE double timed(const row *current, const replay_calls *calls, bool touch)
+{
+    const trace *recorded = &current->recorded;
+    struct timespec start;
+    struct timespec end;
+    clock_gettime(CLOCK_MONOTONIC, &start);
+    size_t failed = replay_timed(recorded, 0, recorded->operation_count, current->slots, calls,
+                                 current->allocator, touch);
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    require(failed == 0, "a request failed");
+    replay_leftovers(recorded, current->slots, calls, current->allocator);
+    return (double)(end.tv_sec - start.tv_sec) + (double)(end.tv_nsec - start.tv_nsec) / 1e9;
+}
+
+static double replay_pmm(const row *current)
+{
+    static const replay_calls calls = {refuse, refuse, pmm_allocate, replay_pages_resize,
+                                       pmm_release};
+    return timed(current, &calls, false);
+}
+
+static double replay_cache(const row *current)
+{
+    static const replay_calls calls = {refuse, refuse, cache_allocate, replay_pages_resize,
+                                       cache_release};
+    return timed(current, &calls, false);
+}
+
+static inline void *system_allocate(void *context, size_t size_bytes)
+{
+    (void)context;
+    return malloc(size_bytes);
+}
+
+static inline void *system_allocate_zeroed(void *context, size_t size_bytes)
+{
+    (void)context;
+    return calloc(1, size_bytes);
+}
+
+static inline void *system_allocate_aligned(void *context, size_t size_bytes, size_t alignment)
+{
+    (void)context;
+    return aligned_alloc(alignment, size_bytes);
+}
+
+static inline void *system_resize(void *context, void *block, size_t size_bytes)
+{
+    (void)context;
+    return realloc(block, size_bytes);
+}
+
+static inline void system_release(void *context, void *block, size_t size_bytes)
+{
+    (void)context, (void)size_bytes;
+    free(block);
+}
+
+static double replay_system(const row *current)
+{
+    static const replay_calls calls = {system_allocate, system_allocate_zeroed,
+                                       system_allocate_aligned, system_resize, system_release};
+    return timed(current, &calls, true);
+}
+
+static mk_status get_pages(void *context, size_t page_count, mk_paddr *address)
+{
+    (void)context;
+    *address = (uintptr_t)aligned_alloc(MK_PAGE_SIZE, page_count * MK_PAGE_SIZE);
+    return *address ? MK_OK : MK_NO_MEMORY;
+}
+
+static void put_pages(void *context, mk_paddr address, size_t page_count)
+{
+    (void)context, (void)page_count;
+    free((void *)(uintptr_t)address);
+}
+
+static row read_trace(const char *path)
+{
+    row result = {.name = "glibc", .trace_name = basename(path), .replay = replay_system};
+    trace_environment environment = {.memory = {.get = get_pages, .put = put_pages}};
+    trace_error error;
+    input_file file;
+    require(input_read(path, &file), "cannot read a trace");
+    require(trace_read(file.data, file.size_bytes, false, &environment, &result.recorded, &error) ==
+                TRACE_OK,
+            error.cause);
+    input_release(&file);
+    result.slots = allocate(result.recorded.slot_count, sizeof *result.slots);
+    return result;
+}
+
+static row pmm_row(row base, mk_pmm_design design, bool cached)
+{
+    mk_pmm_config config = {
+        .design = design, .ranges = machine, .range_count = MK_COUNT_OF(machine)};
+    mk_page_cache_config cache_config;
+    mk_page_cache *cache;
+    size_t pmm_bytes = mk_pmm_metadata_size(&config);
+    require(mk_pmm_init(allocate(1, pmm_bytes), pmm_bytes, &config, &cache_config.pmm) == MK_OK,
+            "cannot start a page allocator");
+    size_t cache_bytes = mk_page_cache_metadata_size(&cache_config);
+    require(mk_page_cache_init(allocate(1, cache_bytes), cache_bytes, &cache_config, &cache) ==
+                MK_OK,
+            "cannot start a page cache");
+    snprintf(base.name, sizeof base.name, "%s%s", mk_pmm_design_name(design),
+             cached ? "+cache" : "");
+    base.replay = cached ? replay_cache : replay_pmm;
+    base.allocator = cached ? (void *)cache : (void *)cache_config.pmm;
+    return base;
+}
+
+static void measure(row *rows, size_t row_count, uint64_t rounds)
+{
+    for (uint64_t round = 0; round < rounds; round++) {
+        for (row *current = rows; current != rows + row_count; current++) {
+            double seconds = current->replay(current);
+            current->best_seconds = round ? MK_MIN(current->best_seconds, seconds) : seconds;
+        }
+    }
+    for (const row *current = rows; current != rows + row_count; current++) {
+        printf("%s\t%s\t%.2f\n", current->name, current->trace_name,
+               current->best_seconds * 1e9 / (double)current->recorded.operation_count);
+    }
+}
+
+int main(int argc, char **argv)
+{
+    uint64_t rounds = DEFAULT_ROUNDS;
+    int first = argc > 2 && strcmp(argv[1], "--rounds") == 0 ? 3 : 1;
+    require(first < argc && (first == 1 || number_parse(argv[2], &rounds) == NUMBER_OK) && rounds,
+            "usage: bench-pmm [--rounds N] TRACE...");
+    size_t design_count = 0;
+    while (mk_pmm_design_name((mk_pmm_design)design_count)) {
+        design_count++;
+    }
+    static row *rows;
+    size_t row_count = 0;
+    rows = allocate((size_t)argc * (2 * design_count + 1), sizeof *rows);
+    for (int argument = first; argument < argc; argument++) {
+        row base = read_trace(argv[argument]);
+        if (!base.recorded.of_pages) {
+            rows[row_count++] = base;
+        }
+        for (size_t index = 0; base.recorded.of_pages && index < 2 * design_count; index++) {
+            rows[row_count++] = pmm_row(base, (mk_pmm_design)(index / 2), index % 2 == 0);
+        }
+    }
+    measure(rows, row_count, rounds);
+    return EXIT_SUCCESS;
+}
