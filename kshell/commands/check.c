@@ -30,7 +30,7 @@ static void run_check(shell_arguments *arguments)
     report("a page table", mk_paging_check(tables_instance(), &damage), &damage);
 
     size_t heap_count = 0;
-    for (const kernel_heap *heap; (heap = heaps_at(heap_count)) != NULL; heap_count++) {
+    for (const kernel_heap *heap; (heap = kernel_heap_at(heap_count)) != NULL; heap_count++) {
         if (heap->guard) {
             mk_guard_scan(heap->guard);
         }
@@ -118,7 +118,7 @@ static void run_leaks(shell_arguments *arguments)
     (void)arguments;
     size_t line_count = 0;
     const kernel_heap *heap;
-    for (size_t index = 0; (heap = heaps_at(index)) != NULL; index++) {
+    for (size_t index = 0; (heap = kernel_heap_at(index)) != NULL; index++) {
         line_count += heap->guard ? print_guarded_leaks(heap) : 0;
     }
     for (const shell_handle *first = first_of_next_owner(NULL); first;

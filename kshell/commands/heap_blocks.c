@@ -20,7 +20,7 @@ static shell_owner owners[MOST_HEAPS];
 
 const char *heap_name_at(size_t index)
 {
-    const kernel_heap *heap = index < MOST_HEAPS ? heaps_at(index) : NULL;
+    const kernel_heap *heap = index < MOST_HEAPS ? kernel_heap_at(index) : NULL;
     return heap ? heap->name : NULL;
 }
 
@@ -30,7 +30,7 @@ const kernel_heap *heap_choose(const char *word)
     if (!word) {
         return heaps_default();
     }
-    return shell_choose(word, "heap", heap_name_at, &index) ? heaps_at(index) : NULL;
+    return shell_choose(word, "heap", heap_name_at, &index) ? kernel_heap_at(index) : NULL;
 }
 
 static bool release(const shell_handle *handle, uintptr_t address)
@@ -41,7 +41,7 @@ static bool release(const shell_handle *handle, uintptr_t address)
 const shell_owner *heap_owner(const kernel_heap *heap)
 {
     size_t index = 0;
-    while (heaps_at(index) != heap) {
+    while (kernel_heap_at(index) != heap) {
         index++;
     }
     owners[index] = (shell_owner){heap->name, release};
@@ -50,13 +50,13 @@ const shell_owner *heap_owner(const kernel_heap *heap)
 
 const kernel_heap *heap_behind(const shell_owner *owner)
 {
-    return owner->release == release ? heaps_at((size_t)(owner - owners)) : NULL;
+    return owner->release == release ? kernel_heap_at((size_t)(owner - owners)) : NULL;
 }
 
 const kernel_heap *heap_holding(uintptr_t address)
 {
     const kernel_heap *heap;
-    for (size_t index = 0; (heap = heaps_at(index)) != NULL; index++) {
+    for (size_t index = 0; (heap = kernel_heap_at(index)) != NULL; index++) {
         if (mk_heap_owns(heap->bare, (void *)address)) {
             return heap;
         }
@@ -102,7 +102,7 @@ bool reap_to_make_room(uint64_t size_bytes)
 {
     uint64_t room_bytes = (uint64_t)mk_pmm_free_pages(pages_zone(ZONE_LOW)) << MK_PAGE_SHIFT;
     const kernel_heap *heap;
-    for (size_t index = 0; (heap = heaps_at(index)) != NULL; index++) {
+    for (size_t index = 0; (heap = kernel_heap_at(index)) != NULL; index++) {
         mk_heap_statistics statistics;
         mk_heap_stats(heap->heap, &statistics);
         room_bytes += statistics.footprint_bytes - statistics.in_use_bytes;

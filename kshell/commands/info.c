@@ -31,7 +31,7 @@ static void run_meminfo(shell_arguments *arguments)
         print_figure("HighFree", bytes_of(high.free_pages));
     }
     const kernel_heap *heap;
-    for (size_t index = 0; (heap = heaps_at(index)) != NULL; index++) {
+    for (size_t index = 0; (heap = kernel_heap_at(index)) != NULL; index++) {
         mk_heap_statistics statistics;
         mk_heap_stats(heap->heap, &statistics);
         if (statistics.footprint_bytes > 0) {

@@ -1,5 +1,6 @@
 kshell_sources += files(
   'alloc.c',
+  'bench.c',
   'cache.c',
   'check.c',
   'free.c',
@@ -9,6 +10,9 @@ kshell_sources += files(
   'page_runs.c',
   'pages.c',
   'replay.c',
+  'selftest.c',
+  'selftest_memory.c',
+  'stress.c',
   'table.c',
 )
 

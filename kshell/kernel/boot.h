@@ -7,6 +7,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Copies the block and starts the console. */
+void boot_accept(const boot_info *from_loader);
+
 /* Its addresses are physical: physical_to_virtual() reaches the files and the script. */
 const boot_info *boot_get_info(void);
 

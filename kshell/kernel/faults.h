@@ -2,7 +2,7 @@
 #ifndef KSHELL_KERNEL_FAULTS_H
 #define KSHELL_KERNEL_FAULTS_H
 
-#include <memkit/hooks.h>
+#include "kernel/requests.h"
 
 /* Called from inside the faulty call, on its CPU. */
 typedef void fault_listener(const mk_fault *fault);
@@ -12,5 +12,8 @@ fault_listener *faults_listen(fault_listener *listener);
 
 /* The kernel's spin lock and the listener, for any library instance. */
 mk_hooks kernel_hooks(void);
+
+/* The same for the page allocators and slub, inside which a CPU can answer only some requests. */
+mk_hooks kernel_hooks_answering(cpu_request last);
 
 #endif

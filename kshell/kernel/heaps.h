@@ -11,11 +11,14 @@ typedef struct kernel_heap {
     struct mk_guard *guard; /* NULL without --guard */
 } kernel_heap;
 
+/* Needs the page allocators. */
+void heaps_start(void);
+
 /* By index, starting with slub; NULL past the end. */
-const kernel_heap *heaps_at(size_t index);
+const kernel_heap *kernel_heap_at(size_t index);
 
 /* By name, or NULL. */
-const kernel_heap *heaps_find(const char *name);
+const kernel_heap *kernel_heap_find(const char *name);
 
 /* The one that --heap chose. */
 const kernel_heap *heaps_default(void);
@@ -23,6 +26,9 @@ const kernel_heap *heaps_default(void);
 /* The instance behind the heap "slub", for named caches, and the calling CPU's handle on it. */
 struct mk_slub *heaps_slub(void);
 struct mk_slub_cpu *heaps_slub_cpu(void);
+
+/* A handle for one more CPU, or NULL when memory is out. */
+struct mk_slub_cpu *heaps_make_slub_cpu(void);
 
 /* As mk_heap_alloc, but a request that fails is tried again after memory_reap. */
 void *heaps_alloc(const kernel_heap *heap, size_t size_bytes);

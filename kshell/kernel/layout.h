@@ -19,6 +19,8 @@ typedef struct kernel_layout {
 
 extern kernel_layout layout;
 
+void layout_choose(void);
+
 /* For RAM below `direct_limit`, apart from page 0 and the kernel image. */
 static inline void *physical_to_virtual(mk_paddr address)
 {

@@ -6,7 +6,19 @@
 
 #include <memkit/page_source.h>
 
-typedef enum zone_id { ZONE_LOW, ZONE_HIGH, ZONE_COUNT } zone_id;
+typedef enum zone_id {
+    ZONE_LOW,
+    ZONE_HIGH,
+    ZONE_COUNT
+} zone_id;
+
+/* Starts both zones and the boot CPU's page cache. Needs the direct map. */
+void pages_start(void);
+
+/* Low memory for an instance that is never destroyed, and a page cache in such memory for one more
+ * CPU. Both give NULL when memory is out. */
+void *pages_alloc_metadata(size_t size_bytes);
+struct mk_page_cache *pages_make_cache(void);
 
 /* A zone's allocator, to look at; NULL if it has no memory. See also pages_drain. */
 struct mk_pmm *pages_zone(zone_id zone);

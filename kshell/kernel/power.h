@@ -2,6 +2,8 @@
 #ifndef KSHELL_KERNEL_POWER_H
 #define KSHELL_KERNEL_POWER_H
 
+#include <memkit/status.h>
+
 #include "boot_info.h"
 
 /* Hands `status` to `memkit boot` if that listens, and otherwise powers off through ACPI. */
@@ -13,5 +15,14 @@ _Noreturn void panic(const char *format, ...) __attribute__((format(printf, 1, 2
 
 /* The same for options that this machine cannot meet: "error: " and BOOT_EXIT_UNUSABLE. */
 _Noreturn void refuse_to_boot(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* For the steps of the boot. Each refuses to boot after a failure: "cannot STEP: ...". */
+void must_succeed(mk_status status, const char *step);
+void *must_have(void *memory, const char *step);
+
+/* A panic in two halves, for a report of several lines between them. The first prints "panic: ",
+ * and does not return if a panic is already under way. */
+void panic_begin(void);
+_Noreturn void panic_end(void);
 
 #endif

@@ -26,4 +26,9 @@ typedef mk_status page_fault_resolver(uintptr_t address, uint32_t error_code);
 
 void probe_set_resolver(page_fault_resolver *resolver);
 
+/* For the exception handler, after a page fault or a refused address. Returns whether the CPU can
+ * go on at `*instruction`, which it may have changed. If not, `*fault` says what happened. */
+bool probe_recover(bool is_page_fault, uint32_t error_code, uintptr_t *instruction,
+                   probe_fault *fault);
+
 #endif

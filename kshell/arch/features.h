@@ -1,0 +1,21 @@
+/* What CPUID says. */
+#ifndef KSHELL_ARCH_FEATURES_H
+#define KSHELL_ARCH_FEATURES_H
+
+#include <stdbool.h>
+
+typedef struct cpu_features {
+    bool large_pages; /* 4M pages without PAE */
+    bool pae;
+    bool apic;
+    bool global_pages;
+    bool pat;
+    bool five_levels;
+    bool no_execute;
+    bool gigabyte_pages;
+    unsigned physical_bits;
+} cpu_features;
+
+cpu_features features_read(void);
+
+#endif

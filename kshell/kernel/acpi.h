@@ -1,0 +1,23 @@
+/* The three things that the kernel wants from ACPI: the CPUs, a timer and the power switch. */
+#ifndef KSHELL_KERNEL_ACPI_H
+#define KSHELL_KERNEL_ACPI_H
+
+#include <memkit/status.h>
+
+#define ACPI_TIMER_HERTZ 3579545
+#define ACPI_TIMER_MASK 0xFFFFFFU /* the bits that every such timer has */
+
+/* Finds the tables. Missing or damaged ones only make the calls below come up empty. */
+void acpi_start(void);
+
+/* Steps to the next enabled CPU and gives its APIC ID. `*cursor` starts as 0. */
+bool acpi_next_cpu(size_t *cursor, uint32_t *apic_id);
+
+/* The I/O port of the power-management timer, or 0. */
+uint16_t acpi_timer_port(void);
+
+/* Asks for the sleep state S5, and returns whether it knew how. The power may take a while to go.
+ */
+bool acpi_power_off(void);
+
+#endif

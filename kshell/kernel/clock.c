@@ -1,0 +1,76 @@
+#include "kernel/clock.h"
+
+#include "arch/ports.h"
+#include "arch/x86.h"
+#include "drivers/console.h"
+#include "kernel/acpi.h"
+#include "kernel/boot.h"
+
+#define MILLION 1000000
+#define MEASURED_TIMER_TICKS (ACPI_TIMER_HERTZ / 200)
+#define MOST_SAMPLES 100000 /* in case the timer stands still */
+
+typedef struct sample {
+    uint64_t time_stamp;
+    uint32_t timer;
+} sample;
+
+static uint64_t origin;
+static uint64_t ticks_per_millisecond = MILLION; /* exact when instructions are counted */
+
+/* Reads both clocks. The quickest of a few tries is one that nothing came between. */
+static sample take_sample(uint16_t port)
+{
+    sample best = {0};
+    uint64_t least_ticks = UINT64_MAX;
+    for (unsigned attempt = 0; attempt < 4; attempt++) {
+        sample now = {.time_stamp = read_time_stamp()};
+        now.timer = port_read32(port);
+        uint64_t ticks = read_time_stamp() - now.time_stamp;
+        if (ticks < least_ticks) {
+            least_ticks = ticks;
+            best = now;
+        }
+    }
+    return best;
+}
+
+static bool measure(uint16_t port)
+{
+    sample first = take_sample(port);
+    for (unsigned count = 0; count < MOST_SAMPLES; count++) {
+        sample last = take_sample(port);
+        uint64_t timer_ticks = (last.timer - first.timer) & ACPI_TIMER_MASK;
+        if (timer_ticks >= MEASURED_TIMER_TICKS) {
+            ticks_per_millisecond =
+                (last.time_stamp - first.time_stamp) * ACPI_TIMER_HERTZ / (timer_ticks * 1000);
+            return true;
+        }
+    }
+    return false;
+}
+
+void clock_start(void)
+{
+    origin = read_time_stamp();
+    uint16_t port = acpi_timer_port();
+    if (!boot_has_flag(BOOT_FLAG_ICOUNT) && (port == 0 || !measure(port))) {
+        kprintf("warning: there is no ACPI timer, so a CPU cycle counts as a nanosecond\n");
+    }
+}
+
+uint64_t clock_nanoseconds(void)
+{
+    uint64_t ticks = read_time_stamp() - origin;
+    return ticks / ticks_per_millisecond * MILLION +
+           ticks % ticks_per_millisecond * MILLION / ticks_per_millisecond;
+}
+
+void clock_delay(uint32_t microseconds)
+{
+    uint64_t start = read_time_stamp();
+    uint64_t ticks = ticks_per_millisecond * microseconds / 1000;
+    while (read_time_stamp() - start < ticks) {
+        spin_hint();
+    }
+}

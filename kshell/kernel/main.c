@@ -1,0 +1,116 @@
+/* The boot, from the moment that the kernel runs at its final address. */
+#include <memkit/pmm.h>
+
+#include "commands/commands.h"
+#include "drivers/console.h"
+#include "kernel/acpi.h"
+#include "kernel/boot.h"
+#include "kernel/clock.h"
+#include "kernel/cpus.h"
+#include "kernel/entry.h"
+#include "kernel/faults.h"
+#include "kernel/heaps.h"
+#include "kernel/memory_map.h"
+#include "kernel/mode.h"
+#include "kernel/pages.h"
+#include "kernel/power.h"
+#include "kernel/self_check.h"
+#include "kernel/tables.h"
+
+#define PAGES_IN_A_MEBIBYTE 256
+
+static void wait_for_debugger(void)
+{
+    console_mark(BOOT_MARK_ADDRESS);
+    kprintf("%zx\n", (size_t)layout.image.start);
+    console_read();
+}
+
+static void start_screen(void)
+{
+    const boot_framebuffer *screen = &boot_get_info()->framebuffer;
+    if (screen->address == 0) {
+        return;
+    }
+    void *pixels = tables_map_device(screen->address, (size_t)screen->row_bytes * screen->height,
+                                     DEVICE_WRITE_COMBINING);
+    if (pixels) {
+        console_add_screen(screen, pixels);
+    } else {
+        kprintf("warning: the screen at 0x%llx cannot be mapped\n",
+                (unsigned long long)screen->address);
+    }
+}
+
+static void run_self_checks(void)
+{
+    for (const self_check *check = boot_checks; check->name; check++) {
+        const char *problem = check->run();
+        if (problem) {
+            panic("the self-check of %s failed: %s", check->name, problem);
+        }
+    }
+}
+
+static void print_banner(void)
+{
+    kprintf("memkit " MEMKIT_VERSION ": %s, %s, %s, %u CPU%s, %llu MiB, %s, %s%s\n", arch.name,
+            mk_paging_mode_name(tables_config()->mode),
+            layout.direct_offset ? "higher-half" : "identity", cpus_count(),
+            cpus_count() == 1 ? "" : "s",
+            (unsigned long long)(pages_total_count() / PAGES_IN_A_MEBIBYTE),
+            mk_pmm_name(pages_zone(ZONE_LOW)), heaps_default()->name,
+            heaps_default()->guard ? ", guard" : "");
+}
+
+static shell_file to_shell_file(const boot_file *file)
+{
+    return (shell_file){file->name, physical_to_virtual(file->address), (size_t)file->size_bytes};
+}
+
+/* The table is not in a heap, where `heap` would show it and `free` could reach it. */
+static bool run_shell(void)
+{
+    const boot_info *info = boot_get_info();
+    size_t file_count = info->file_count;
+    shell_file *files =
+        must_have(pages_alloc_metadata((file_count + 1) * sizeof *files), "list the files");
+    for (size_t index = 0; index < file_count; index++) {
+        files[index] = to_shell_file(boot_file_at(index));
+    }
+    files[file_count] = tour_file;
+    shell_file script = to_shell_file(&info->script);
+
+    memory_reap();
+    faults_listen(shell_report_fault);
+    return shell_main(&(shell_config){
+        .commands = command_table,
+        .files = files,
+        .file_count = file_count + 1,
+        .script = info->script.address ? &script : NULL,
+    });
+}
+
+void kernel_main(void)
+{
+    cpus_load_boot_cpu();
+    if (boot_has_flag(BOOT_FLAG_GDB)) {
+        wait_for_debugger();
+    }
+    memory_map_start();
+    tables_start();
+    cpus_load_boot_cpu();
+    start_screen();
+    mode_confirm();
+
+    pages_start();
+    cpus_guard_boot_stacks();
+    heaps_start();
+    acpi_start();
+    clock_start();
+    cpus_start_others();
+    run_self_checks();
+
+    print_banner();
+    power_off(run_shell() ? BOOT_EXIT_SUCCESS : BOOT_EXIT_COMMAND_FAILED);
+}
