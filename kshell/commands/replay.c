@@ -117,6 +117,8 @@ static void run_replay(shell_arguments *arguments)
     if (!file || (word && !shell_choose(word, "allocator", allocator_name_at, &index))) {
         return;
     }
+    /* What other heaps keep spare would otherwise count against this allocator. */
+    memory_reap();
     bool page_events = word && !heap_name_at(index);
     trace_environment environment = environment_for_replay();
     trace recorded;
