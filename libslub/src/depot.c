@@ -5,6 +5,9 @@
  * exactly one place. */
 #include "internal.h"
 
+#define FULL_SHARE_CPUS 4
+#define MOST_HALVINGS 4
+
 static void enlist(slab *run)
 {
     depot *home = run->depot;
@@ -63,7 +66,8 @@ static void take_from_slab(slab *run, void **slots, size_t count)
     set_free_count(run, run->free_count - count);
 }
 
-/* Pushes up to `count` objects, of partial slabs first. `fresh` is NULL, or a new slab to add. */
+/* Pushes up to `count` objects, of partial slabs if there are any. `fresh` is NULL, or a new slab
+ * to add. */
 static bool take_from_depot(depot *home, const mk_cache *cache, mk_slub_array *array, size_t count,
                             slab *fresh)
 {
@@ -74,12 +78,10 @@ static bool take_from_depot(depot *home, const mk_cache *cache, mk_slub_array *a
     mk_acquire(hooks, &home->lock);
     if (fresh) {
         enlist(fresh);
+        home->overflows = 0;
     }
-    while (top != end) {
-        mk_list *list = &lists[mk_list_is_empty(&lists[SLAB_PARTIAL]) ? SLAB_EMPTY : SLAB_PARTIAL];
-        if (mk_list_is_empty(list)) {
-            break;
-        }
+    mk_list *list = &lists[mk_list_is_empty(&lists[SLAB_PARTIAL]) ? SLAB_EMPTY : SLAB_PARTIAL];
+    while (top != end && !mk_list_is_empty(list)) {
         slab *run = slab_of_link(list->next);
         size_t taken = MK_MIN((size_t)(end - top), run->free_count);
         take_from_slab(run, top, taken);
@@ -129,15 +131,25 @@ static void **give_to_slab(slab *run, void **top, void **end, void **duplicate)
     return top;
 }
 
+/* Each time the spare slabs outgrow their limit, they all go and the limit halves, until the next
+ * slab is made. A long run of frees thus leaves little behind. */
+MK_NOINLINE static void limit_spare(depot *home)
+{
+    size_t cpu_count = MK_MAX(MK_LOAD(home->slub->cpu_count), FULL_SHARE_CPUS);
+    size_t limit = home->slub->spare_limit_pages * FULL_SHARE_CPUS / cpu_count;
+    if (home->spare_pages > limit >> home->overflows) {
+        mk_slub_release_spare(home, home->spare_pages);
+        home->overflows = MK_MIN(home->overflows + 1, MOST_HALVINGS);
+    }
+}
+
 static void leave(depot *home, mk_slub_array *array, void **top)
 {
-    mk_slub *slub = home->slub;
     MK_STORE(array->top, top);
-    if (home->spare_pages * MK_LOAD(slub->cpu_count) > slub->spare_limit_pages) {
-        size_t share = slub->spare_limit_pages / MK_LOAD(slub->cpu_count);
-        mk_slub_release_spare(home, home->spare_pages - (share - share / 8));
+    if (home->spare_pages != 0) {
+        limit_spare(home);
     }
-    mk_release(&slub->hooks, &home->lock);
+    mk_release(&home->slub->hooks, &home->lock);
 }
 
 /* Drains the top `count` objects, each to its own slab. An object can turn up that is free

@@ -83,6 +83,7 @@ typedef struct mk_slub_depot {
     struct mk_slub_depot *next;
     size_t spare_pages; /* in the empty slabs that have no destructor */
     size_t next_victim; /* the cache whose spare slabs go first */
+    unsigned overflows; /* of the spare slabs, since a slab was last made */
     mk_list large_blocks;
     mk_list descriptor_pages[DESCRIPTOR_KINDS]; /* those with room */
     slab_lists lists[];                         /* by cache number */

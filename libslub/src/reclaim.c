@@ -59,6 +59,15 @@ void mk_slub_flush(mk_slub_cpu *cpu)
     sweep(cpu, 1, cpu->depot->slub->cache_limit - 1, false);
 }
 
+void mk_slub_park(mk_slub_cpu *cpu)
+{
+    depot *home = cpu->depot;
+    mk_slub_flush(cpu);
+    mk_acquire(&home->slub->hooks, &home->lock);
+    mk_slub_release_spare(home, home->spare_pages);
+    mk_release(&home->slub->hooks, &home->lock);
+}
+
 size_t mk_slub_reap(mk_slub_cpu *cpu)
 {
     return sweep(cpu, 1, cpu->depot->slub->cache_limit - 1, true);

@@ -35,8 +35,8 @@ typedef struct mk_slub_config {
     /* How many named caches can exist at once: 256 by default, MK_SLUB_MAX_CACHES at most. Each
      * adds ten words to every handle. */
     size_t max_caches;
-    /* Empty slabs beyond this many bytes, over all CPUs, go back to the source unasked: 16 MiB by
-     * default. Below it they go back when they would raise the peak, and on a reap. */
+    /* The most that a CPU keeps in empty slabs: 16 MiB by default. More than four CPUs share four
+     * times this. Empty slabs also go back when they would raise the peak, and on a reap. */
     size_t spare_bytes;
     /* Called with `heap.hooks.context` and no lock held, before a request fails for want of pages.
      * It should have the other CPUs call mk_slub_flush. The request is then tried once more. */
@@ -62,13 +62,17 @@ mk_slub_cpu *mk_slub_first_cpu(mk_slub *slub);
 size_t mk_slub_cpu_size(const mk_slub *slub);
 
 /* Makes a handle in `memory`, which may be at any alignment and must last as long as the instance.
- * When its CPU or thread ends, flush the handle and keep it for the next one. Fails with
+ * When its CPU or thread ends, park the handle and keep it for the next one. Fails with
  * MK_TOO_SMALL. May run alongside any other call. */
 mk_status mk_slub_attach(mk_slub *slub, void *memory, size_t memory_bytes, mk_slub_cpu **cpu);
 
 /* Puts the objects in this CPU's arrays back in their slabs. Like every call on a handle, it must
  * not interrupt another, unless that one is waiting in the `reclaim` hook. */
 void mk_slub_flush(mk_slub_cpu *cpu);
+
+/* Flushes this CPU and releases its own empty slabs, for a handle that will lie idle. Slabs with a
+ * destructor wait for a reap. */
+void mk_slub_park(mk_slub_cpu *cpu);
 
 /* Flushes this CPU, releases the empty slabs of all caches and CPUs, and returns how many slabs
  * that was. Objects in other CPUs' arrays keep their slabs, so flush those CPUs first. */

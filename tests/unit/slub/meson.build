@@ -1,0 +1,11 @@
+unit_tests += {
+  'slub': {
+    'sources': files(
+      'fixture.c', 'test_caches.c', 'test_check.c', 'test_classic.c', 'test_cpus.c', 'test_heap.c',
+      'test_misuse.c', 'test_threads.c',
+    ),
+    'dependencies': [slub_dep, dependency('threads')],
+    'include': [include_directories('../../../libslub/src')],
+    'c_args': ['-D_GNU_SOURCE'],
+  },
+}

@@ -1,0 +1,76 @@
+#include "fixture.h"
+
+#include <stdlib.h>
+
+test_source source;
+fault_log faults;
+mk_slub *slub;
+mk_slub_cpu *cpu;
+mk_slub_cpu *other_cpu;
+
+static void *metadata[16];
+static size_t metadata_count;
+
+/* Odd addresses, since metadata may lie anywhere. */
+static void *take_metadata(size_t size_bytes)
+{
+    metadata[metadata_count] = malloc(size_bytes + 1);
+    return (char *)metadata[metadata_count++] + 1;
+}
+
+mk_slub_cpu *attach_cpu(void)
+{
+    mk_slub_cpu *attached = NULL;
+    size_t size_bytes = mk_slub_cpu_size(slub);
+    ck_assert_int_eq(mk_slub_attach(slub, take_metadata(size_bytes), size_bytes, &attached), MK_OK);
+    return attached;
+}
+
+void start_with(mk_slub_config config, size_t page_count)
+{
+    test_source_init(&source, page_count);
+    config.heap.source = source.source;
+    if (!config.heap.hooks.lock) {
+        config.heap.hooks = fault_log_hooks(&faults);
+    }
+    size_t size_bytes = mk_slub_metadata_size(&config);
+    ck_assert_int_eq(mk_slub_init(take_metadata(size_bytes), size_bytes, &config, &slub), MK_OK);
+    cpu = mk_slub_first_cpu(slub);
+    other_cpu = attach_cpu();
+}
+
+void start(void)
+{
+    start_with((mk_slub_config){0}, 4096);
+}
+
+mk_cache *make_cache(mk_cache_config config)
+{
+    mk_cache *cache = NULL;
+    config.name = config.name ? config.name : "test";
+    ck_assert_int_eq(mk_cache_create(cpu, &config, &cache), MK_OK);
+    return cache;
+}
+
+mk_cache_statistics stats_of(const mk_cache *cache)
+{
+    mk_cache_statistics statistics;
+    mk_cache_stats(cpu, cache, &statistics);
+    return statistics;
+}
+
+mk_heap_statistics heap_stats(void)
+{
+    mk_heap_statistics statistics;
+    mk_slub_stats(cpu, &statistics);
+    return statistics;
+}
+
+void expect_all_returned(void)
+{
+    ck_assert_uint_eq(faults.count, 0);
+    ck_assert_int_eq(mk_slub_check(cpu, NULL), MK_OK);
+    mk_slub_flush(other_cpu);
+    mk_slub_reap(cpu);
+    ck_assert_uint_eq(source.held_pages, 0);
+}

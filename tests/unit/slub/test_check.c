@@ -1,0 +1,71 @@
+/* One planted corruption for each invariant that mk_slub_check verifies. */
+#include "internal.h"
+
+#include "fixture.h"
+
+static const char *const invariants[] = {
+    "each page of a slab leads to its descriptor",
+    "each page of a slab has the slab's tag",
+    "a free object is left alone",
+    "a free object is left alone",
+    "a bitmap marks only objects that exist",
+    "a slab's free count matches its bitmap",
+    "a slab is on the list that its free count calls for",
+    "a list's links agree",
+    "a slab is listed under its own cache and CPU",
+    "a slab is listed under its own cache and CPU",
+    "the count of spare pages matches the empty slabs",
+    "an array holds objects of its own cache",
+    "an array holds objects of its own cache",
+    "an array holds objects of its own cache",
+    "an array holds objects of its own cache",
+    "a free object is in one place only",
+    "a free object is in one place only",
+    "an array's top is within the array",
+    "every page in the tables belongs to a listed slab",
+    "every page in the tables belongs to a listed slab",
+};
+
+/* `run` is a partial slab of 16-byte objects. The first is live, and the last is in the bitmap. */
+static void plant(int row, slab *run, mk_slub_array *array)
+{
+    uintptr_t page = (uintptr_t)run->pages >> MK_PAGE_SHIFT;
+    char *last = run->start + (size_t)(run->object_count - 1) * 16;
+    mk_list *lists = run->depot->lists[run->cache->number].in_state;
+    /* clang-format off */
+    switch (row) {
+    case 0: mk_sparse_set(&slub->descriptors, page, 0); break;
+    case 1: mk_sparse_set(&slub->tags, page, tag_of(run) + 1); break;
+    case 2: *last ^= 1; break;
+    case 3: *(char *)array->top[-1] ^= 1; break;
+    case 4: run->object_count--; break;
+    case 5: run->free_count--; break;
+    case 6: mk_list_remove(&run->link); mk_list_insert_after(&lists[SLAB_FULL], &run->link); break;
+    case 7: run->link.previous = &run->link; break;
+    case 8: run->depot = other_cpu->depot; break;
+    case 9: run->cache++; break;
+    case 10: run->depot->spare_pages++; break;
+    case 11: array->top[-1] = &faults; break;
+    case 12: array->top[-1] = mk_slub_alloc(cpu, 100000); break;
+    case 13: array->top[-1] = mk_slub_alloc(cpu, 100); break;
+    case 14: array->top[-1] = last + 8; break;
+    case 15: array->top[-1] = last; break;
+    case 16: array->top[-1] = array->top[-2]; break;
+    case 17: array->top = array->bottom - 1; break;
+    case 18: mk_sparse_set(&slub->descriptors, page + 100, (uintptr_t)run); break;
+    default: mk_sparse_set(&slub->tags, page + 100, 1);
+    }
+    /* clang-format on */
+}
+
+TEST_EACH(check_names_a_planted_corruption, MK_COUNT_OF(invariants))
+{
+    mk_damage damage = {0};
+    start();
+    slab *run = find_slab(slub, mk_slub_alloc(cpu, 16));
+    ck_assert_int_eq(mk_slub_check(cpu, &damage), MK_OK);
+    plant(row, run, mk_slub_array_at(cpu, run->cache->number));
+    ck_assert_int_eq(mk_slub_check(cpu, &damage), MK_CORRUPT);
+    ck_assert_str_eq(damage.invariant, invariants[row]);
+    ck_assert_int_eq(mk_slub_check(cpu, NULL), MK_CORRUPT);
+}

@@ -1,0 +1,158 @@
+/* What is particular to the slub heap. The conformance suite has the rest. */
+#include <stdlib.h>
+
+#include "fixture.h"
+
+TEST(a_fresh_heap_takes_one_slab_for_2048_bytes_and_a_reap_returns_it)
+{
+    start();
+    void *block = mk_slub_alloc(cpu, 2048);
+    size_t slab_count = 0;
+    for (mk_cache *cache = NULL; (cache = mk_slub_next_cache(cpu, cache)) != NULL;) {
+        slab_count += stats_of(cache).full_slabs + stats_of(cache).partial_slabs;
+    }
+    ck_assert_uint_eq(slab_count, 1);
+    mk_slub_free(cpu, block);
+    ck_assert_uint_eq(mk_slub_reap(cpu), 1);
+    ck_assert_uint_eq(source.held_pages, 0);
+}
+
+TEST(every_size_gets_an_aligned_class_with_little_waste)
+{
+    start();
+    for (size_t size = 1; size <= MK_SLUB_MAX_CLASS_BYTES + 1; size++) {
+        void *block = mk_slub_alloc(cpu, size);
+        size_t usable = mk_slub_usable_size(cpu, block);
+        REQUIRE(usable >= size && usable < size + MK_MAX(size / 4 + 1, 16));
+        REQUIRE((uintptr_t)block % (size <= 8 ? 8 : 16) == 0);
+        if (mk_is_power_of_two(size) && size >= 8 && size <= MK_PAGE_SIZE) {
+            REQUIRE(usable == size && (uintptr_t)block % size == 0);
+        }
+        mk_slub_free(cpu, block);
+    }
+    expect_all_returned();
+}
+
+TEST(sized_caches_are_named_by_their_size_and_have_roomy_slabs)
+{
+    start();
+    mk_cache *cache = mk_slub_next_cache(cpu, NULL);
+    for (; mk_cache_size(cache) < MK_SLUB_MAX_CLASS_BYTES; cache = mk_slub_next_cache(cpu, cache)) {
+        mk_cache_statistics shape = stats_of(cache);
+        size_t slab_bytes = shape.slab_pages * MK_PAGE_SIZE;
+        ck_assert_uint_eq(strtoul(mk_cache_name(cache) + sizeof "kmalloc", NULL, 10),
+                          shape.object_bytes);
+        ck_assert(shape.slab_pages <= 8 && (shape.slab_objects >= 64 || shape.slab_pages >= 5));
+        ck_assert_uint_le(slab_bytes - shape.slab_objects * shape.object_bytes, slab_bytes / 50);
+    }
+    ck_assert_str_eq(mk_cache_name(cache), "kmalloc-32768");
+    ck_assert_int_eq(mk_cache_destroy(cpu, cache), MK_INVALID);
+}
+
+TEST_EACH(the_configured_alignment_holds_for_every_size, 13)
+{
+    size_t alignment = (size_t)1 << row;
+    start_with((mk_slub_config){.heap.alignment = alignment}, 4096);
+    for (size_t size = 1; size < 40000; size += 1 + size / 9) {
+        REQUIRE((uintptr_t)mk_slub_alloc(cpu, size) % alignment == 0);
+        REQUIRE((uintptr_t)mk_slub_aligned_alloc(cpu, size, 64) % MK_MAX(alignment, 64) == 0);
+    }
+}
+
+TEST(a_source_of_single_pages_serves_every_size_up_to_a_page)
+{
+    start();
+    source.max_run = 1;
+    for (size_t size = 1; size <= MK_PAGE_SIZE; size += 1 + size / 50) {
+        REQUIRE(mk_slub_alloc(cpu, size));
+    }
+    ck_assert_ptr_null(mk_slub_alloc(cpu, MK_PAGE_SIZE + 1));
+    ck_assert_uint_eq(heap_stats().failures, 1);
+    ck_assert_int_eq(mk_slub_check(cpu, NULL), MK_OK);
+    mk_slub_destroy(slub);
+    ck_assert_uint_eq(source.held_pages, 0);
+}
+
+TEST(realloc_stays_in_place_until_half_is_unused_or_memory_is_out)
+{
+    start_with((mk_slub_config){0}, 26);
+    void *block = mk_slub_alloc(cpu, 25 * MK_PAGE_SIZE);
+    ck_assert_ptr_eq(mk_slub_realloc(cpu, block, 13 * MK_PAGE_SIZE), block);
+    ck_assert_ptr_eq(mk_slub_realloc(cpu, block, 100), block);
+    ck_assert_ptr_null(mk_slub_realloc(cpu, block, 0));
+    block = mk_slub_realloc(cpu, NULL, 16);
+    ck_assert_ptr_eq(mk_slub_realloc(cpu, block, 1), block);
+    block = mk_slub_realloc(cpu, mk_slub_realloc(cpu, block, 1000), 100);
+    ck_assert_uint_eq(mk_slub_usable_size(cpu, block), 112);
+}
+
+static void churn(size_t size_bytes, size_t total_bytes)
+{
+    void **blocks = malloc(total_bytes / size_bytes * sizeof(void *));
+    for (size_t index = 0; index < total_bytes / size_bytes; index++) {
+        blocks[index] = mk_slub_alloc(cpu, size_bytes);
+        REQUIRE(blocks[index]);
+    }
+    for (size_t index = 0; index < total_bytes / size_bytes; index++) {
+        mk_slub_free(cpu, blocks[index]);
+    }
+    free(blocks);
+}
+
+TEST(empty_slabs_of_one_size_make_way_for_another_before_the_peak_rises)
+{
+    start();
+    churn(128, 4 << 20);
+    size_t calls = source.get_calls;
+    churn(128, 4 << 20);
+    ck_assert_uint_eq(source.get_calls, calls);
+    churn(512, 4 << 20);
+    ck_assert_uint_lt(source.peak_pages * MK_PAGE_SIZE, 5 << 20);
+}
+
+TEST(a_long_run_of_frees_gives_memory_back_unasked)
+{
+    start_with((mk_slub_config){.spare_bytes = 1 << 20}, 4096);
+    churn(256, 8 << 20);
+    ck_assert_uint_lt(source.held_pages * MK_PAGE_SIZE, 256 << 10);
+    expect_all_returned();
+}
+
+TEST(a_failed_page_for_the_tables_leaves_nothing_behind)
+{
+    start_with((mk_slub_config){0}, 2100);
+    /* With the metadata's own leaves in use, a slab past 8 MiB needs a leaf for each table. */
+    void *first = mk_slub_alloc(cpu, 64);
+    void *low = mk_slub_alloc(cpu, 1022 * MK_PAGE_SIZE);
+    void *second = mk_slub_alloc(cpu, 32);
+    void *high = mk_slub_alloc(cpu, (2048 - source.held_pages - 3) * MK_PAGE_SIZE);
+    for (size_t call = 1; call <= 3; call++) {
+        source.fail_call = source.get_calls + call;
+        void *block = mk_slub_alloc(cpu, MK_SLUB_MAX_CLASS_BYTES);
+        ck_assert(block && source.get_calls > source.fail_call);
+        mk_slub_free(cpu, block);
+        mk_slub_reap(cpu);
+    }
+    void *blocks[] = {first, low, second, high};
+    for (size_t index = 0; index < MK_COUNT_OF(blocks); index++) {
+        mk_slub_free(cpu, blocks[index]);
+    }
+    expect_all_returned();
+}
+
+TEST(init_and_attach_refuse_what_cannot_work)
+{
+    static char metadata[1 << 20];
+    static _Alignas(4096) char buffer[2 * MK_PAGE_SIZE];
+    mk_slub_config config = {.heap = {.buffer = buffer, .buffer_bytes = sizeof buffer - 1}};
+    ck_assert_int_eq(mk_slub_init(metadata, sizeof metadata, &config, &slub), MK_TOO_SMALL);
+    config.heap.buffer_bytes++;
+    ck_assert_int_eq(mk_slub_init(NULL, sizeof metadata, &config, &slub), MK_INVALID);
+    config.max_caches = MK_SLUB_MAX_CACHES + 1;
+    ck_assert_int_eq(mk_slub_init(metadata, sizeof metadata, &config, &slub), MK_OUT_OF_RANGE);
+    config.max_caches--;
+    ck_assert_int_eq(mk_slub_init(metadata, sizeof metadata, &config, &slub), MK_OK);
+    ck_assert_int_eq(mk_slub_attach(slub, buffer, mk_slub_cpu_size(slub) - 1, &cpu), MK_TOO_SMALL);
+    mk_heap heap = mk_slub_heap(mk_slub_first_cpu(slub));
+    ck_assert_ptr_eq(mk_heap_alloc(heap, 1), buffer + MK_PAGE_SIZE);
+}

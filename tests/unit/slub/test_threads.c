@@ -1,0 +1,104 @@
+/* Real threads that swap blocks through shared slots. Most telling under ThreadSanitizer. */
+#include <pthread.h>
+#include <sched.h>
+#include <string.h>
+
+#include "fixture.h"
+#include "random.h"
+
+#define THREADS 4
+#define SLOTS 512
+#define STEPS 40000
+
+typedef struct worker {
+    pthread_t thread;
+    mk_slub_cpu *cpu;
+    test_random random;
+} worker;
+
+static size_t *slots[SLOTS];
+static mk_cache *shared_cache;
+
+static void lock(void *context, mk_lock *held)
+{
+    (void)context;
+    while (__atomic_exchange_n(&held->word, 1, __ATOMIC_ACQUIRE)) {
+        sched_yield();
+    }
+}
+
+static void unlock(void *context, mk_lock *held)
+{
+    (void)context;
+    __atomic_store_n(&held->word, 0, __ATOMIC_RELEASE);
+}
+
+static void construct(void *object, void *context)
+{
+    (void)context;
+    memset(object, 0, 3 * sizeof(size_t));
+}
+
+/* | 0 or the cookie, which forces a search of all arrays | word count | ... | word count | */
+static size_t *make_block(worker *self)
+{
+    bool is_named = random_below(&self->random, 8) == 0;
+    size_t words = is_named ? 3 : 2 + random_size(&self->random, 13);
+    size_t *block = is_named ? mk_cache_alloc(self->cpu, shared_cache)
+                             : mk_slub_alloc(self->cpu, words * sizeof(size_t));
+    REQUIRE(block);
+    block[0] = random_below(&self->random, 16) ? 0 : self->cpu->cookie;
+    block[1] = block[words - 1] = words;
+    return block;
+}
+
+static void use_a_cache_of_its_own(worker *self)
+{
+    mk_cache *cache = NULL;
+    mk_cache_config config = {.name = "own", .object_bytes = 200};
+    REQUIRE(mk_cache_create(self->cpu, &config, &cache) == MK_OK);
+    mk_cache_free(self->cpu, cache, mk_cache_alloc(self->cpu, cache));
+    REQUIRE(mk_cache_destroy(self->cpu, cache) == MK_OK);
+}
+
+static void *work(void *argument)
+{
+    worker *self = argument;
+    for (int step = 1; step <= STEPS; step++) {
+        size_t **slot = &slots[random_below(&self->random, SLOTS)];
+        size_t *old = __atomic_exchange_n(slot, make_block(self), __ATOMIC_ACQ_REL);
+        REQUIRE(!old || old[old[1] - 1] == old[1]);
+        mk_slub_free(self->cpu, old);
+        if (step % 1000 == 0) {
+            mk_heap_statistics statistics;
+            use_a_cache_of_its_own(self);
+            mk_slub_trim(self->cpu);
+            mk_slub_stats(self->cpu, &statistics);
+            REQUIRE(statistics.faults == 0);
+        }
+    }
+    mk_slub_park(self->cpu);
+    return NULL;
+}
+
+TEST(threads_free_each_others_blocks_while_caches_come_and_go)
+{
+    worker workers[THREADS];
+    test_random random = random_start();
+    start_with((mk_slub_config){.heap.hooks = {.lock = lock, .unlock = unlock}}, 16384);
+    shared_cache =
+        make_cache((mk_cache_config){.object_bytes = 3 * sizeof(size_t), .constructor = construct});
+    for (worker *each = workers; each != workers + THREADS; each++) {
+        *each = (worker){.cpu = attach_cpu(), .random = {random_next(&random)}};
+        ck_assert_int_eq(pthread_create(&each->thread, NULL, work, each), 0);
+    }
+    for (worker *each = workers; each != workers + THREADS; each++) {
+        pthread_join(each->thread, NULL);
+    }
+    for (size_t slot = 0; slot < SLOTS; slot++) {
+        mk_slub_free(cpu, slots[slot]);
+    }
+    ck_assert_uint_eq(heap_stats().faults, 0);
+    ck_assert_int_eq(mk_cache_destroy(cpu, shared_cache), MK_OK);
+    expect_all_returned();
+}
