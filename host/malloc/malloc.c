@@ -1,0 +1,180 @@
+/* The entry points. They add glibc's ways to the heaps' contracts: 0 bytes give a block, a failure
+ * sets errno, and free leaves errno alone. */
+#include <errno.h>
+#include <malloc.h>
+#include <memkit/base/bits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "shim.h"
+
+#define EXPORTED __attribute__((visibility("default")))
+#define HOT __attribute__((aligned(MK_CACHE_LINE)))
+#define CALLER __builtin_return_address(0)
+
+static void *or_no_memory(void *block)
+{
+    if (!block) {
+        errno = ENOMEM;
+    }
+    return block;
+}
+
+static void ensure_started(void)
+{
+    if (MK_UNLIKELY(!shim.started)) {
+        shim_start();
+    }
+}
+
+MK_NOINLINE static void *allocate(size_t size_bytes, size_t alignment, const void *site)
+{
+    ensure_started();
+    return or_no_memory(shim.is_checked ? checked_alloc(size_bytes, alignment, false, site)
+                                        : heap_alloc(MK_MAX(size_bytes, 1), alignment));
+}
+
+MK_NOINLINE static void *allocate_zeroed(size_t size_bytes, const void *site)
+{
+    ensure_started();
+    if (shim.is_checked) {
+        return or_no_memory(checked_alloc(size_bytes, MALLOC_ALIGNMENT, true, site));
+    }
+    void *block = allocate(size_bytes, MALLOC_ALIGNMENT, site);
+    return size_bytes >= MAPPED_BLOCK_BYTES ? block : mk_zero_block(block, size_bytes);
+}
+
+MK_NOINLINE static void release(void *block, const void *site)
+{
+    if (!block) {
+        return;
+    }
+    ensure_started();
+    if (shim.is_checked) {
+        checked_free(block, site);
+    } else {
+        heap_free(block);
+    }
+}
+
+static void *resize(void *block, size_t size_bytes, const void *site)
+{
+    if (!block) {
+        return allocate(size_bytes, MALLOC_ALIGNMENT, site);
+    }
+    if (size_bytes == 0) {
+        release(block, site);
+        return NULL;
+    }
+    ensure_started();
+    return or_no_memory(shim.is_checked ? checked_realloc(block, size_bytes, site)
+                                        : heap_realloc(block, size_bytes));
+}
+
+/* glibc rounds any alignment up to a power of two. */
+static void *allocate_aligned(size_t alignment, size_t size_bytes, const void *site)
+{
+    if (alignment > SIZE_MAX / 2 + 1) {
+        errno = EINVAL;
+        return NULL;
+    }
+    alignment = (size_t)1 << mk_log2_ceiling(MK_MAX(alignment, MALLOC_ALIGNMENT));
+    return allocate(size_bytes, alignment, site);
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
+
+EXPORTED HOT void *malloc(size_t size_bytes)
+{
+    mk_slub_cpu *cpu = fast_cpu;
+    void *block = NULL;
+    if (MK_LIKELY(cpu) && mk_slub_try_alloc(cpu, size_bytes, &block)) {
+        return block;
+    }
+    return allocate(size_bytes, MALLOC_ALIGNMENT, CALLER);
+}
+
+EXPORTED HOT void free(void *block)
+{
+    mk_slub_cpu *cpu = fast_cpu;
+    if (MK_UNLIKELY(!cpu) || !mk_slub_try_free(cpu, block)) {
+        release(block, CALLER);
+    }
+}
+
+EXPORTED HOT void *calloc(size_t count, size_t element_bytes)
+{
+    size_t size_bytes = mk_saturating_multiply(count, element_bytes);
+    mk_slub_cpu *cpu = fast_cpu;
+    void *block = NULL;
+    if (MK_LIKELY(cpu) && mk_slub_try_alloc(cpu, size_bytes, &block)) {
+        return memset(block, 0, size_bytes);
+    }
+    return allocate_zeroed(size_bytes, CALLER);
+}
+
+EXPORTED void *realloc(void *block, size_t size_bytes)
+{
+    return resize(block, size_bytes, CALLER);
+}
+
+EXPORTED void *reallocarray(void *block, size_t count, size_t element_bytes)
+{
+    return resize(block, mk_saturating_multiply(count, element_bytes), CALLER);
+}
+
+EXPORTED int posix_memalign(void **result, size_t alignment, size_t size_bytes)
+{
+    if (!mk_is_power_of_two(alignment) || alignment < sizeof(void *)) {
+        return EINVAL;
+    }
+    void *block = allocate_aligned(alignment, size_bytes, CALLER);
+    if (!block) {
+        return ENOMEM;
+    }
+    *result = block;
+    return 0;
+}
+
+EXPORTED void *aligned_alloc(size_t alignment, size_t size_bytes)
+{
+    return allocate_aligned(alignment, size_bytes, CALLER);
+}
+
+EXPORTED void *memalign(size_t alignment, size_t size_bytes)
+{
+    return allocate_aligned(alignment, size_bytes, CALLER);
+}
+
+EXPORTED void *valloc(size_t size_bytes)
+{
+    return allocate(size_bytes, MK_PAGE_SIZE, CALLER);
+}
+
+EXPORTED void *pvalloc(size_t size_bytes)
+{
+    return allocate(mk_saturating_multiply(mk_pages_for(size_bytes), MK_PAGE_SIZE), MK_PAGE_SIZE,
+                    CALLER);
+}
+
+EXPORTED size_t malloc_usable_size(void *block)
+{
+    if (!block) {
+        return 0;
+    }
+    ensure_started();
+    return shim.guard ? mk_guard_usable_size(shim.guard, block) : heap_usable_size(block);
+}
+
+EXPORTED int malloc_trim(size_t pad_bytes)
+{
+    (void)pad_bytes;
+    ensure_started();
+    if (shim.guard) {
+        mk_guard_flush(shim.guard);
+    }
+    heap_trim();
+    return pages_purge();
+}
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
