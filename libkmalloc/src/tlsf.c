@@ -13,35 +13,76 @@ MK_ALWAYS_INLINE uintptr_t bit(size_t index)
     return (uintptr_t)1 << (index % TLSF_WORD_BITS);
 }
 
-MK_ALWAYS_INLINE void index_insert(block_heap *heap, char *block, size_t size_bytes)
+MK_ALWAYS_INLINE void link_block(mk_tlsf *tlsf, char *block, size_t size_class)
 {
-    mk_tlsf *tlsf = (mk_tlsf *)heap;
-    size_t size_class = tlsf_class_of(size_bytes);
     tlsf_links *links = (void *)(block + BLOCK_WORD_BYTES);
     tlsf_links *next = tlsf->lists[size_class];
     links->next = next;
-    links->back = &tlsf->lists[size_class];
     next->back = &links->next;
+    links->back = &tlsf->lists[size_class];
     tlsf->lists[size_class] = links;
     tlsf->words[size_class / TLSF_WORD_BITS] |= bit(size_class);
     tlsf->summary |= bit(size_class / TLSF_WORD_BITS);
 }
 
-MK_ALWAYS_INLINE void unlink_block(mk_tlsf *tlsf, tlsf_links *links, size_t size_class)
+/* Whether a list empties is as good as random, so the bits are cleared without a branch. */
+MK_ALWAYS_INLINE char *unlink_block(mk_tlsf *tlsf, tlsf_links *links, size_t size_class)
 {
     tlsf_links *next = links->next;
-    *links->back = next;
-    next->back = links->back;
+    tlsf_links **back = links->back;
+    *back = next;
+    next->back = back;
     size_t index = size_class / TLSF_WORD_BITS;
-    uintptr_t word = tlsf->words[index] ^ (uintptr_t)(tlsf->lists[size_class] == &tlsf->end.links)
-                                              << (size_class % TLSF_WORD_BITS);
+    uintptr_t emptied = tlsf->lists[size_class] == &tlsf->end.links;
+    uintptr_t word = tlsf->words[index] ^ emptied << (size_class % TLSF_WORD_BITS);
     tlsf->words[index] = word;
     tlsf->summary ^= (uintptr_t)(word == 0) << index;
+    return tlsf_block_of(links);
+}
+
+MK_ALWAYS_INLINE char *take_latest(mk_tlsf *tlsf)
+{
+    char *block = tlsf->latest;
+    tlsf->latest = NULL;
+    tlsf->latest_bytes = 0;
+    return block;
+}
+
+MK_ALWAYS_INLINE void index_insert(block_heap *heap, char *block, size_t size_bytes)
+{
+    mk_tlsf *tlsf = (mk_tlsf *)heap;
+    if (tlsf->latest_bytes != 0) {
+        link_block(tlsf, tlsf->latest, tlsf_class_of(tlsf->latest_bytes));
+    }
+    tlsf->latest = block;
+    tlsf->latest_bytes = size_bytes;
 }
 
 MK_ALWAYS_INLINE void index_remove(block_heap *heap, char *block, size_t size_bytes)
 {
-    unlink_block((mk_tlsf *)heap, (void *)(block + BLOCK_WORD_BYTES), tlsf_class_of(size_bytes));
+    mk_tlsf *tlsf = (mk_tlsf *)heap;
+    if (block == tlsf->latest) {
+        take_latest(tlsf);
+    } else {
+        unlink_block(tlsf, (void *)(block + BLOCK_WORD_BYTES), tlsf_class_of(size_bytes));
+    }
+}
+
+/* Steps to the next class that has a block, if there is one. */
+MK_ALWAYS_INLINE bool find_class_above(const mk_tlsf *tlsf, size_t *size_class)
+{
+    size_t index = *size_class / TLSF_WORD_BITS;
+    uintptr_t word = tlsf->words[index] & (~(uintptr_t)1 << (*size_class % TLSF_WORD_BITS));
+    if (word == 0) {
+        uintptr_t summary = tlsf->summary & (~(uintptr_t)1 << index);
+        if (summary == 0) {
+            return false;
+        }
+        index = mk_lowest_bit(summary);
+        word = tlsf->words[index];
+    }
+    *size_class = index * TLSF_WORD_BITS + mk_lowest_bit(word);
+    return true;
 }
 
 MK_ALWAYS_INLINE char *index_take(block_heap *heap, size_t size_bytes)
@@ -49,21 +90,16 @@ MK_ALWAYS_INLINE char *index_take(block_heap *heap, size_t size_bytes)
     mk_tlsf *tlsf = (mk_tlsf *)heap;
     size_t size_class = tlsf_class_of(size_bytes);
     if (block_word(tlsf_block_of(tlsf->lists[size_class])) < size_bytes) {
-        size_t index = size_class / TLSF_WORD_BITS;
-        uintptr_t word = tlsf->words[index] & (~(uintptr_t)1 << (size_class % TLSF_WORD_BITS));
-        if (word == 0) {
-            uintptr_t summary = tlsf->summary & (~(uintptr_t)1 << index);
-            if (MK_UNLIKELY(summary == 0)) {
-                return NULL;
-            }
-            index = mk_lowest_bit(summary);
-            word = tlsf->words[index];
+        if (!find_class_above(tlsf, &size_class)) {
+            return tlsf->latest_bytes >= size_bytes ? take_latest(tlsf) : NULL;
         }
-        size_class = index * TLSF_WORD_BITS + mk_lowest_bit(word);
+        /* The latest block wins if it leaves no more over. If it is too small, its excess wraps. */
+        size_t excess_bytes = free_block_size(tlsf_block_of(tlsf->lists[size_class])) - size_bytes;
+        if (tlsf->latest_bytes - size_bytes <= excess_bytes) {
+            return take_latest(tlsf);
+        }
     }
-    tlsf_links *links = tlsf->lists[size_class];
-    unlink_block(tlsf, links, size_class);
-    return tlsf_block_of(links);
+    return unlink_block(tlsf, tlsf->lists[size_class], size_class);
 }
 
 /* A search may be for a little more than the largest block, by a header and an alignment. */

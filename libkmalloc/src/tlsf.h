@@ -8,7 +8,11 @@
  *
  * Each size below 512 bytes is a class, and each doubling above has 32. Two bit scans find the
  * first class above a request's own that is not empty, and any block there fits. The first block of
- * the request's own class is tried before that, so that a freed block serves its own size again. */
+ * the request's own class is tried before that, so that a freed block serves its own size again.
+ *
+ * The block that was last freed or split off is usually the next to be split or merged. So it stays
+ * off the lists until another takes its place, and a search compares it with what the lists offer.
+ * Every other free block is on the list for its size. */
 #ifndef KMALLOC_TLSF_H
 #define KMALLOC_TLSF_H
 
@@ -32,6 +36,8 @@ struct mk_tlsf {
         uint64_t word;
         tlsf_links links;
     } end;
+    char *latest; /* NULL, with a size of 0, when there is none */
+    size_t latest_bytes;
     size_t class_count;
     uintptr_t summary;
     uintptr_t words[TLSF_WORD_COUNT];

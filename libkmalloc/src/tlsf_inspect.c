@@ -14,8 +14,9 @@ void mk_tlsf_stats(mk_tlsf *heap, mk_heap_statistics *statistics)
     if (heap->summary != 0) {
         size_t index = mk_highest_bit(heap->summary);
         size_t size_class = index * TLSF_WORD_BITS + mk_highest_bit(heap->words[index]);
+        size_t listed_bytes = free_block_size(tlsf_block_of(heap->lists[size_class]));
         statistics->largest_request_bytes =
-            free_block_size(tlsf_block_of(heap->lists[size_class])) - BLOCK_WORD_BYTES;
+            MK_MAX(listed_bytes, heap->latest_bytes) - BLOCK_WORD_BYTES;
     }
     core_unlock(&heap->blocks.core);
 }
@@ -62,10 +63,20 @@ static bool bitmaps_match_lists(const mk_tlsf *heap)
     return summary == heap->summary;
 }
 
+static bool latest_is_sound(const mk_tlsf *heap)
+{
+    return !heap->latest || (mk_blocks_looks_free(&heap->blocks, heap->latest) &&
+                             free_block_size(heap->latest) == heap->latest_bytes);
+}
+
 static mk_status check(mk_tlsf *heap, mk_damage *damage)
 {
     size_t free_count = 0;
-    size_t listed_count = 0;
+    size_t listed_count = heap->latest != NULL;
+    if (!latest_is_sound(heap)) {
+        return mk_damaged(damage, "the latest block is free, with the size on record",
+                          (uintptr_t)heap->latest);
+    }
     mk_status status = mk_blocks_check(&heap->blocks, count_free, &free_count, damage);
     for (size_t size_class = 0; size_class < heap->class_count && status == MK_OK; size_class++) {
         status = check_list(heap, size_class, &listed_count, damage);
@@ -74,7 +85,7 @@ static mk_status check(mk_tlsf *heap, mk_damage *damage)
         return status;
     }
     if (listed_count != free_count) {
-        return mk_damaged(damage, "each free block is on a list", 0);
+        return mk_damaged(damage, "each free block but the latest is on a list", 0);
     }
     return bitmaps_match_lists(heap)
                ? MK_OK
