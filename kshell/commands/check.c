@@ -4,6 +4,7 @@
 #include <memkit/pmm.h>
 
 #include "commands/owners.h"
+#include "commands/user_space.h"
 #include "kernel/pages.h"
 #include "kernel/tables.h"
 #include "shell/shell.h"
@@ -28,6 +29,7 @@ static void run_check(shell_arguments *arguments)
     mk_damage damage = {0};
     report(pmm_name, pages_check(&damage), &damage);
     report("a page table", mk_paging_check(tables_instance(), &damage), &damage);
+    report("the address space", mk_frames_check(user_frames(), &damage), &damage);
 
     size_t heap_count = 0;
     for (const kernel_heap *heap; (heap = kernel_heap_at(heap_count)) != NULL; heap_count++) {

@@ -5,6 +5,7 @@
 #include <memkit/kmalloc.h>
 
 #include "commands/owners.h"
+#include "commands/user_space.h"
 #include "kernel/pages.h"
 
 /* An address, and who is to be asked about it. One of `handle` and `heap` may be NULL. */
@@ -63,6 +64,7 @@ static void free_all(void)
             release(&(target){.address = handle->address, .handle = handle});
         }
     }
+    user_space_clear();
 }
 
 static void print_references(const target *what)

@@ -7,13 +7,18 @@ kshell_sources += files(
   'heap.c',
   'heap_blocks.c',
   'info.c',
+  'map.c',
   'page_runs.c',
   'pages.c',
+  'peek.c',
+  'poke_rules.c',
+  'pte.c',
   'replay.c',
   'selftest.c',
   'selftest_memory.c',
   'stress.c',
   'table.c',
+  'user_space.c',
 )
 
 kshell_sources += custom_target(
