@@ -238,7 +238,7 @@ static void buddy_give(mk_pmm *pmm, pmm_place place, size_t page_count)
     flip_run(tree, index, page_count, true);
 }
 
-const design_operations mk_buddy_operations = {
+const design_operations mk_pmm_buddy_operations = {
     .name = "buddy",
     .aligns_blocks = true,
     .metadata_size = buddy_metadata_size,

@@ -71,6 +71,6 @@ MK_ALWAYS_INLINE uint64_t sizes_in(uint64_t whole)
     return sizes | pair_up(&whole, 5) << 5;
 }
 
-mk_status mk_buddy_check(mk_pmm *pmm, mk_damage *damage);
+mk_status mk_pmm_buddy_check(mk_pmm *pmm, mk_damage *damage);
 
 #endif

@@ -35,7 +35,7 @@ static const char *examine_node(const pmm_tree *tree, unsigned level, size_t ind
 }
 
 /* Children come first, so a parent can trust their masks. */
-mk_status mk_buddy_check(mk_pmm *pmm, mk_damage *damage)
+mk_status mk_pmm_buddy_check(mk_pmm *pmm, mk_damage *damage)
 {
     const pmm_tree *tree = &pmm->tree;
     for (unsigned level = 0; level <= tree->top; level++) {

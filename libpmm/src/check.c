@@ -7,8 +7,8 @@
 
 /* These are not among a design's operations, so that the linker can drop them. */
 static mk_status (*const design_checks[])(mk_pmm *pmm, mk_damage *damage) = {
-    [MK_PMM_BUDDY] = mk_buddy_check,
-    [MK_PMM_FIRSTFIT] = mk_firstfit_check,
+    [MK_PMM_BUDDY] = mk_pmm_buddy_check,
+    [MK_PMM_FIRSTFIT] = mk_pmm_firstfit_check,
 };
 
 static mk_status check_zones(const mk_pmm *pmm, mk_damage *damage)
@@ -36,8 +36,8 @@ static mk_status count_states(const mk_pmm *pmm, size_t *counts, mk_damage *dama
     for (const pmm_zone *zone = pmm->zones; zone != pmm->zones + pmm->zone_count; zone++) {
         for (pmm_place place = {zone, 0}; place.offset < zone->page_count;) {
             mk_page_state state;
-            size_t page_count = mk_states_run(&pmm->states, state_index_of(place),
-                                              zone->page_count - place.offset, &state);
+            size_t page_count = mk_pmm_states_run(&pmm->states, state_index_of(place),
+                                                  zone->page_count - place.offset, &state);
             if ((unsigned)state >= STATE_COUNT) {
                 return mk_damaged(damage, "every page has a known state", address_of(place));
             }

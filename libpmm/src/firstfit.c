@@ -155,7 +155,7 @@ static void firstfit_give(mk_pmm *pmm, pmm_place place, size_t page_count)
     }
 }
 
-const design_operations mk_firstfit_operations = {
+const design_operations mk_pmm_firstfit_operations = {
     .name = "firstfit",
     .aligns_blocks = false,
     .metadata_size = firstfit_metadata_size,

@@ -49,6 +49,6 @@ static inline bool is_free(const mk_pmm *pmm, const pmm_zone *zone, size_t offse
            state_at(&pmm->states, zone->state_index + offset) == MK_PAGE_FREE;
 }
 
-mk_status mk_firstfit_check(mk_pmm *pmm, mk_damage *damage);
+mk_status mk_pmm_firstfit_check(mk_pmm *pmm, mk_damage *damage);
 
 #endif

@@ -8,8 +8,8 @@ static mk_status check_run(mk_pmm *pmm, size_t first, mk_damage *damage)
         return mk_damaged(damage, "a run starts where free pages do", address_of(place));
     }
     mk_page_state state;
-    size_t page_count = mk_states_run(&pmm->states, state_index_of(place),
-                                      place.zone->page_count - place.offset, &state);
+    size_t page_count = mk_pmm_states_run(&pmm->states, state_index_of(place),
+                                          place.zone->page_count - place.offset, &state);
     if (length_from_first(&pmm->tree, first) != page_count ||
         length_from_last(&pmm->tree, first + page_count - 1) != page_count) {
         return mk_damaged(damage, "both tags of a run give its length", address_of(place));
@@ -18,7 +18,7 @@ static mk_status check_run(mk_pmm *pmm, size_t first, mk_damage *damage)
 }
 
 /* A depth-first pass, in which `pending` holds each level's children that are still to come. */
-mk_status mk_firstfit_check(mk_pmm *pmm, mk_damage *damage)
+mk_status mk_pmm_firstfit_check(mk_pmm *pmm, mk_damage *damage)
 {
     const pmm_tree *tree = &pmm->tree;
     uint64_t pending[MAX_LEVELS];

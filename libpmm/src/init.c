@@ -9,8 +9,8 @@
 #define MAX_SPANNED_PAGES ((size_t)1 << 17)
 
 static const design_operations *const designs[] = {
-    [MK_PMM_BUDDY] = &mk_buddy_operations,
-    [MK_PMM_FIRSTFIT] = &mk_firstfit_operations,
+    [MK_PMM_BUDDY] = &mk_pmm_buddy_operations,
+    [MK_PMM_FIRSTFIT] = &mk_pmm_firstfit_operations,
 };
 
 typedef struct layout {
@@ -164,8 +164,8 @@ static mk_pmm *build(void *cursor, const mk_pmm_config *config, layout plan)
 
     for (size_t index = 0; index < config->later_range_count; index++) {
         const mk_page_range *range = &config->later_ranges[index];
-        mk_states_set(&pmm->states, state_index_of(place_of_address(pmm, range->address)),
-                      (size_t)range->page_count, MK_PAGE_UNMANAGED);
+        mk_pmm_states_set(&pmm->states, state_index_of(place_of_address(pmm, range->address)),
+                          (size_t)range->page_count, MK_PAGE_UNMANAGED);
     }
     for (size_t index = 0; index < config->range_count; index++) {
         const mk_page_range *range = &config->ranges[index];

@@ -60,8 +60,8 @@ typedef struct design_operations {
     void (*give)(mk_pmm *pmm, pmm_place place, size_t page_count);
 } design_operations;
 
-extern const design_operations mk_buddy_operations;
-extern const design_operations mk_firstfit_operations;
+extern const design_operations mk_pmm_buddy_operations;
+extern const design_operations mk_pmm_firstfit_operations;
 
 /* The shape of either design's tree. Level 0 holds the leaves, and level `top` the one root. */
 typedef struct pmm_tree {

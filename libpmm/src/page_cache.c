@@ -176,8 +176,8 @@ static MK_NOINLINE void move_window(mk_pmm *pmm, mk_page_window *window, uint64_
     size_t index = zone->state_index + (size_t)(first - zone->first_page);
     if (!is_detailed(&pmm->states, index) || !is_detailed(&pmm->states, index + page_count - 1)) {
         mk_acquire(&pmm->hooks, &pmm->lock);
-        mk_states_detail(&pmm->states, index);
-        mk_states_detail(&pmm->states, index + page_count - 1);
+        mk_pmm_states_detail(&pmm->states, index);
+        mk_pmm_states_detail(&pmm->states, index + page_count - 1);
         mk_release(&pmm->hooks, &pmm->lock);
     }
     *window = (mk_page_window){first, page_count, pmm->states.bytes + index};

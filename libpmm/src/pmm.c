@@ -26,8 +26,8 @@ static unsigned states_in(mk_pmm *pmm, mk_paddr address, size_t page_count, pmm_
     unsigned seen = 0;
     for (size_t done = 0; done < page_count;) {
         mk_page_state state;
-        done +=
-            mk_states_run(&pmm->states, state_index_of(*place) + done, page_count - done, &state);
+        done += mk_pmm_states_run(&pmm->states, state_index_of(*place) + done, page_count - done,
+                                  &state);
         seen |= 1U << state;
     }
     return seen;

@@ -7,7 +7,7 @@ static size_t pages_within_chunk(size_t index, size_t page_count)
     return MK_MIN(page_count, CHUNK_PAGES - (index & (CHUNK_PAGES - 1)));
 }
 
-void mk_states_detail(state_table *table, size_t index)
+void mk_pmm_states_detail(state_table *table, size_t index)
 {
     uint8_t *summary = &table->summaries[index >> CHUNK_SHIFT];
     if (*summary != DETAILED) {
@@ -18,14 +18,14 @@ void mk_states_detail(state_table *table, size_t index)
     }
 }
 
-void mk_states_set(state_table *table, size_t index, size_t page_count, mk_page_state state)
+void mk_pmm_states_set(state_table *table, size_t index, size_t page_count, mk_page_state state)
 {
     while (page_count != 0) {
         size_t piece = pages_within_chunk(index, page_count);
         if (piece == CHUNK_PAGES && !is_detailed(table, index)) {
             MK_STORE(table->summaries[index >> CHUNK_SHIFT], (uint8_t)state);
         } else {
-            mk_states_detail(table, index);
+            mk_pmm_states_detail(table, index);
             mk_memset(table->bytes + index, (int)state, piece);
         }
         index += piece;
@@ -33,8 +33,8 @@ void mk_states_set(state_table *table, size_t index, size_t page_count, mk_page_
     }
 }
 
-size_t mk_states_run(const state_table *table, size_t index, size_t most_pages,
-                     mk_page_state *state)
+size_t mk_pmm_states_run(const state_table *table, size_t index, size_t most_pages,
+                         mk_page_state *state)
 {
     mk_page_state shared = *state = state_at(table, index);
     const uint8_t *bytes = table->bytes;

@@ -34,13 +34,13 @@ typedef struct state_table {
 } state_table;
 
 /* Makes the chunk that holds this page detailed. */
-void mk_states_detail(state_table *table, size_t index);
+void mk_pmm_states_detail(state_table *table, size_t index);
 
-void mk_states_set(state_table *table, size_t index, size_t page_count, mk_page_state state);
+void mk_pmm_states_set(state_table *table, size_t index, size_t page_count, mk_page_state state);
 
 /* Stores a page's state, and returns how many pages from it on share that: 1 to `most_pages`. */
-size_t mk_states_run(const state_table *table, size_t index, size_t most_pages,
-                     mk_page_state *state);
+size_t mk_pmm_states_run(const state_table *table, size_t index, size_t most_pages,
+                         mk_page_state *state);
 
 static inline bool is_detailed(const state_table *table, size_t index)
 {
@@ -84,7 +84,7 @@ static inline void set_states(state_table *table, size_t index, size_t page_coun
     if (MK_LIKELY(is_plain_run(table, index, page_count))) {
         store_bytes(table->bytes + index, page_count, state);
     } else {
-        mk_states_set(table, index, page_count, state);
+        mk_pmm_states_set(table, index, page_count, state);
     }
 }
 
@@ -95,7 +95,7 @@ static inline bool states_are(const state_table *table, size_t index, size_t pag
         return bytes_are(table->bytes + index, page_count, state);
     }
     mk_page_state found;
-    return mk_states_run(table, index, page_count, &found) == page_count && found == state;
+    return mk_pmm_states_run(table, index, page_count, &found) == page_count && found == state;
 }
 
 #endif

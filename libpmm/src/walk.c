@@ -28,8 +28,8 @@ static bool walk_zone(const mk_pmm *pmm, const pmm_zone *zone, mk_page_visitor *
 {
     for (pmm_place place = {zone, 0}; place.offset < zone->page_count;) {
         mk_page_run run = {.address = address_of(place)};
-        run.page_count = mk_states_run(&pmm->states, state_index_of(place),
-                                       zone->page_count - place.offset, &run.state);
+        run.page_count = mk_pmm_states_run(&pmm->states, state_index_of(place),
+                                           zone->page_count - place.offset, &run.state);
         if (is_managed(run.state) && !visit_run(pmm, run, visit, context)) {
             return false;
         }
