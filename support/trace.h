@@ -88,8 +88,7 @@ typedef struct trace {
     size_t allocation_count; /* a resize is not one */
     size_t slot_count;       /* the most blocks that are live at once */
     size_t largest_alignment;
-    uint64_t peak_bytes;    /* the most that is requested at once; it stops at UINT64_MAX */
-    size_t peak_operations; /* how many operations lead to that peak */
+    uint64_t peak_bytes; /* the most that is requested at once; it stops at UINT64_MAX */
     paged_array operations;
 } trace;
 

@@ -164,10 +164,7 @@ static void add_live_bytes(trace_builder *builder, uint64_t size_bytes)
     trace *result = builder->result;
     builder->live_bytes += size_bytes;
     uint64_t level = builder->live_bytes < size_bytes ? UINT64_MAX : builder->live_bytes;
-    if (level > result->peak_bytes) {
-        result->peak_bytes = level;
-        result->peak_operations = result->operation_count;
-    }
+    result->peak_bytes = MK_MAX(result->peak_bytes, level);
 }
 
 static bool allocate(trace_builder *builder, unsigned kind, trace_block block,

@@ -18,6 +18,7 @@ static int help_main(int argc, char **argv);
 static const command commands[] = {
     {"boot", boot_main, "boot the kernel in QEMU, to the kshell prompt"},
     {"image", image_main, "write a bootable disk image"},
+    {"replay", replay_main, "compare allocators on recorded traces"},
     {"help", help_main, "show this text, or a command's options"},
     {NULL, NULL, NULL},
 };

@@ -3,12 +3,18 @@ subdir('boot')
 memkit_sources = files(
   'input.c',
   'main.c',
+  'replay_command.c', 'replay_measure.c', 'replay_options.c', 'replay_output.c',
+  'replay_progress.c', 'replay_rig.c', 'replay_system.c', 'report.c', 'report_charts.c',
 )
 
 memkit_dependencies = [
   base_dep,
   boot_dep,
+  cc.find_library('m'),
+  dependency('jansson'),
   dependency('liblzma'),
+  pmm_dep,
+  support_dep,
 ]
 
 memkit = executable(
