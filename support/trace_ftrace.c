@@ -48,15 +48,15 @@ static const char *word_end(const char *word)
 static const event *find_event(const char *line, const char **rest)
 {
     const event *found = event_named(line, rest);
-    bool after_colon = false;
+    bool after_time = false;
     for (const char *word = line; !found && *word != '\0';) {
         const char *end = word_end(word);
         bool has_colon = end[-1] == ':';
-        if (after_colon && has_colon && !text_is_digit(*word)) {
+        if (after_time && has_colon && !text_is_digit(*word)) {
             /* Whatever follows another event's name is that event's own text. */
             return event_named(word, rest);
         }
-        after_colon = has_colon;
+        after_time = has_colon && (text_is_digit(*word) || *word == ':');
         word = text_skip_spaces(end);
     }
     return found;
