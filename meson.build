@@ -35,4 +35,6 @@ if wanted['examples']
 endif
 if wanted['tests']
   subdir('tests')
+  # The suite `long` runs only when it is asked for: meson test --suite long
+  add_test_setup('default', exclude_suites: 'long', is_default: true)
 endif
