@@ -11,7 +11,9 @@ add_project_arguments(
 
 base_include = include_directories('include')
 base_dep = declare_dependency(include_directories: base_include)
-install_subdir('include/memkit', install_dir: get_option('includedir'))
+if not meson.is_subproject()
+  install_subdir('include/memkit', install_dir: get_option('includedir'))
+endif
 
 # Each library adds its sources and headers here, so that the kernels and the cross-compiled tests
 # can build the very same files again with their own flags.

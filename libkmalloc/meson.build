@@ -15,6 +15,7 @@ kmalloc_library = static_library(
   c_args: library_args,
   include_directories: kmalloc_include,
   dependencies: base_dep,
+  build_by_default: not meson.is_subproject(),
   install: not meson.is_subproject(),
 )
 kmalloc_dep = declare_dependency(

@@ -9,6 +9,7 @@ paging_library = static_library(
   c_args: library_args,
   include_directories: paging_include,
   dependencies: base_dep,
+  build_by_default: not meson.is_subproject(),
   install: not meson.is_subproject(),
 )
 paging_dep = declare_dependency(

@@ -10,6 +10,7 @@ pmm_library = static_library(
   c_args: library_args,
   include_directories: pmm_include,
   dependencies: base_dep,
+  build_by_default: not meson.is_subproject(),
   install: not meson.is_subproject(),
 )
 pmm_dep = declare_dependency(
