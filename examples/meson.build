@@ -1,1 +1,2 @@
 subdir('paging')
+subdir('joined')
