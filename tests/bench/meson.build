@@ -4,5 +4,6 @@ bench_dep = declare_dependency(
   dependencies: support_dep,
 )
 
+subdir('heap')
 subdir('malloc')
 subdir('pmm')
