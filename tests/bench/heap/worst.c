@@ -23,7 +23,7 @@
 #define SIZE_BITS 14
 #define BYTES_PER_SLOT 8192
 #define AGEING_ROUNDS 10
-#define DEFAULT_OPERATIONS 400
+#define DEFAULT_OPERATIONS 1000
 #define EXIT_SKIPPED 77
 
 typedef enum phase {

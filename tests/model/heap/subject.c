@@ -59,6 +59,10 @@ static void add_guard(subject *it, const subject_options *options, mk_hooks hook
         .red_zone_bytes = MK_MAX(options->red_zone_bytes, options->alignment),
         .quarantine_bytes = options->quarantine_bytes,
     };
+    if (it->buffer) {
+        config.buffer_bytes = 2 * it->buffer_bytes + 2 * MK_PAGE_SIZE;
+        config.buffer = it->records = malloc(config.buffer_bytes);
+    }
     size_t size_bytes = mk_guard_metadata_size(&config);
     void *metadata = make_metadata(&it->metadata[1], size_bytes);
     REQUIRE(mk_guard_init(metadata, size_bytes, &config, &it->guard) == MK_OK);
@@ -71,7 +75,6 @@ mk_status subject_try_start(subject *it, int row, subject_options options)
     *it = (subject){.row = design_at(row)};
     it->alignment = options.alignment ? options.alignment : it->row->alignment;
     it->max_request = it->row->max_request - (MK_MAX(it->alignment, 8) - 8);
-    test_source_init(&it->source, options.source_pages ? options.source_pages : 4096);
     mk_heap_config config = {.alignment = options.alignment};
     config.hooks = options.hooks ? *options.hooks : fault_log_hooks(&it->log);
     if (options.without_locks) {
@@ -82,6 +85,7 @@ mk_status subject_try_start(subject *it, int row, subject_options options)
         config.buffer = it->buffer;
         config.buffer_bytes = it->buffer_bytes;
     } else {
+        test_source_init(&it->source, options.source_pages ? options.source_pages : 4096);
         config.source = it->source.source;
     }
     size_t size_bytes = mk_heap_metadata_size(it->row->design, &config);
@@ -118,6 +122,7 @@ void subject_stop(subject *it)
     }
     test_source_destroy(&it->source);
     free(it->surroundings);
+    free(it->records);
     free(it->metadata[0]);
     free(it->metadata[1]);
 }

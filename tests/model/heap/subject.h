@@ -44,12 +44,13 @@ typedef struct subject {
     mk_guard *guard; /* or NULL */
     size_t alignment;
     size_t max_request;
-    test_source source; /* a guard's records come from here, even beside a buffer */
+    test_source source; /* zeros beside a buffer */
     fault_log log;
     unsigned char *buffer; /* or NULL */
     size_t buffer_bytes;
     unsigned char *surroundings;
     size_t surroundings_bytes;
+    void *records; /* a guard's own buffer */
     char *metadata[2];
 } subject;
 
