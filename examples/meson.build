@@ -1,2 +1,3 @@
+subdir('kmalloc')
 subdir('paging')
 subdir('joined')

@@ -61,7 +61,7 @@ static bool large_block_is_sound(const mk_arena *heap, const arena_header *arena
     uintptr_t pages = (uintptr_t)arena->run.pages;
     uintptr_t block = (uintptr_t)arena->run.block;
     return mk_align_down(block - 1, MK_PAGE_SIZE) == (uintptr_t)arena &&
-           (block - pages) >> MK_PAGE_SHIFT < arena->run.page_count &&
+           (block - pages) >> MK_PAGE_SHIFT < arena->run.page_count && pages % MK_PAGE_SIZE == 0 &&
            core_tag(&heap->core, pages) != 0;
 }
 
@@ -70,6 +70,16 @@ static size_t count_free_bits(const arena_header *arena)
     size_t count = 0;
     for (size_t word = 0; word < ARENA_BITMAP_WORDS; word++) {
         count += mk_count_bits(arena->free_bits[word]);
+    }
+    return count;
+}
+
+static size_t count_free_blocks(const arena_header *arena)
+{
+    size_t count = 0;
+    size_t slot_count = MK_PAGE_SIZE >> arena->size_shift;
+    for (size_t slot = arena_first_slot(arena->size_shift); slot < slot_count; slot++) {
+        count += arena_slot_is_free(arena, slot);
     }
     return count;
 }
@@ -89,6 +99,8 @@ static const char *broken_invariant(const mk_arena *heap, const arena_header *ar
         return "an arena has one of the seven sizes";
     } else if (arena->free_count != count_free_bits(arena)) {
         return "an arena's free count matches its bitmap";
+    } else if (arena->free_count != count_free_blocks(arena)) {
+        return "an arena's bitmap marks nothing but blocks";
     } else if (arena->free_count >= arena_capacity(arena->size_shift)) {
         return "an arena has a live block";
     } else if (arena->free_count != 0) {

@@ -37,7 +37,10 @@ mk_status mk_blocks_init(block_heap *heap, void **cursor, const mk_heap_config *
         padding_at(heap, (uintptr_t)config->buffer) + block_bytes + BLOCK_WORD_BYTES) {
         return MK_TOO_SMALL;
     }
-    heap->buffer_bytes = MK_MIN(config->buffer_bytes, REGION_MAX_BYTES);
+    if (config->buffer_bytes > REGION_MAX_BYTES) {
+        return MK_OUT_OF_RANGE;
+    }
+    heap->buffer_bytes = config->buffer_bytes;
     start_region(heap, &heap->buffer, config->buffer, heap->buffer_bytes);
     return MK_OK;
 }

@@ -26,8 +26,9 @@
 #define BLOCK_AFTER_FREE ((uint64_t)2)
 #define BLOCK_FLAGS (BLOCK_FREE | BLOCK_AFTER_FREE)
 
-/* No region is larger: 1 TiB, or 1 GiB on a 32-bit target. More of a buffer is left unused. */
-#define REGION_MAX_BYTES ((size_t)1 << (sizeof(size_t) > 4 ? 40 : 30))
+/* No region is larger: 1 TiB, or 2 GiB on a 32-bit target. */
+#define REGION_MAX_SHIFT (sizeof(size_t) > 4 ? 40 : 31)
+#define REGION_MAX_BYTES ((size_t)1 << REGION_MAX_SHIFT)
 
 /* A run's descriptor is at its start, and its end mark holds `size_bytes`, so that free can tell
  * when a block has become the whole region. A buffer's is in the metadata, and its mark is 0. */

@@ -111,7 +111,7 @@ static MK_NOINLINE void *engine_aligned_alloc(block_heap *heap, size_t request_b
                                               size_t alignment)
 {
     void *address = NULL;
-    if (request_bytes - 1 < REGION_MAX_BYTES && alignment <= REGION_MAX_BYTES &&
+    if (request_bytes - 1 < REGION_MAX_BYTES && alignment < REGION_MAX_BYTES &&
         mk_is_power_of_two(alignment)) {
         core_lock(&heap->core);
         address = take_or_grow(heap, request_bytes, alignment);

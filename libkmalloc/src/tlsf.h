@@ -21,7 +21,11 @@
 #define TLSF_UNIT_SHIFT 3
 #define TLSF_STEP_SHIFT 5 /* 2^5 classes to each doubling */
 #define TLSF_WORD_BITS (8 * sizeof(uintptr_t))
-#define TLSF_WORD_COUNT 24 /* enough for REGION_MAX_BYTES */
+#define TLSF_MAX_CLASSES \
+    ((REGION_MAX_SHIFT - TLSF_UNIT_SHIFT - TLSF_STEP_SHIFT + 2) << TLSF_STEP_SHIFT)
+#define TLSF_WORD_COUNT ((TLSF_MAX_CLASSES + TLSF_WORD_BITS - 1) / TLSF_WORD_BITS)
+
+_Static_assert(TLSF_WORD_COUNT <= TLSF_WORD_BITS, "the summary has a bit for each word");
 
 /* After a free block's word. `back` is the link that points at this one. */
 typedef struct tlsf_links {

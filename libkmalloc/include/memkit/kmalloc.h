@@ -20,7 +20,8 @@ MK_BEGIN_DECLS
 #define MK_KMALLOC_MAX_ALIGNMENT 256
 
 /* The smallest buffer from which firstfit, region and tlsf are sure to give one byte, wherever it
- * starts, at alignments up to 16. arena and pow2 need one whole aligned page. */
+ * starts, at alignments up to 16. arena and pow2 need one whole aligned page. The first three
+ * refuse a buffer above 1 TiB (2 GiB on a 32-bit target) with MK_OUT_OF_RANGE. */
 #define MK_KMALLOC_MIN_BUFFER_BYTES 64
 
 /* arena: each page holds blocks of one size, from 16 to 1,024 bytes. A larger request takes whole

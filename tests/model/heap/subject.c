@@ -143,6 +143,15 @@ void subject_check(const subject *it)
     }
 }
 
+void subject_expect_damage(const subject *it, const char *words)
+{
+    mk_damage damage = {"", 0};
+    if (mk_heap_check(it->heap, &damage) != MK_CORRUPT || !strstr(damage.invariant, words)) {
+        require_failed(damage.invariant, 0, words);
+    }
+    REQUIRE(mk_heap_check(it->heap, NULL) == MK_CORRUPT);
+}
+
 bool free_reports(subject *it, void *address, mk_fault_kind kind)
 {
     mk_heap_free(it->heap, address);

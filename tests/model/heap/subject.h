@@ -70,6 +70,9 @@ mk_heap_statistics subject_stats(const subject *it);
 /* Aborts with the name of the broken invariant. */
 void subject_check(const subject *it);
 
+/* Requires check to fail, and to name an invariant that has `words` in it. */
+void subject_expect_damage(const subject *it, const char *words);
+
 /* Whether freeing `address` gives exactly that report. */
 bool free_reports(subject *it, void *address, mk_fault_kind kind);
 

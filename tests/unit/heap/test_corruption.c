@@ -16,11 +16,7 @@ static void plant(void *place, size_t size_bytes, uint64_t bits, const char *wor
     uint64_t saved = 0;
     memcpy(&saved, place, size_bytes);
     memcpy(place, &(uint64_t){saved ^ bits}, size_bytes);
-    mk_damage damage = {"nothing", 0};
-    mk_status status = mk_heap_check(it.heap, &damage);
-    ck_assert_msg(status == MK_CORRUPT && strstr(damage.invariant, words),
-                  "wanted '%s', and check found '%s'", words, damage.invariant);
-    ck_assert_int_eq(mk_heap_check(it.heap, NULL), MK_CORRUPT);
+    subject_expect_damage(&it, words);
     memcpy(place, &saved, size_bytes);
     subject_check(&it);
 }
@@ -55,8 +51,18 @@ TEST(arena_check_notices_each_corruption)
     FLIP(small->size_shift, 6, "seven sizes");
     FLIP(small->size_shift, 16, "seven sizes");
     FLIP(small->free_count, 1, "matches its bitmap");
-    FLIP(small->size_shift, 6 ^ 7, "has a live block");
-    FLIP(small->size_shift, 6 ^ 5, "list for its size");
+    FLIP(small->free_bits[0], 1 | 4, "nothing but blocks");
+    small->free_count++;
+    small->free_bits[0] ^= 2;
+    subject_expect_damage(&it, "has a live block");
+    small->free_bits[0] ^= 2;
+    small->free_count--;
+    redirect(&large->run.pages, large->run.pages + 8, "inside its pages");
+    mk_list_remove(&small->link);
+    mk_list_insert_after(&heap->full, &small->link);
+    subject_expect_damage(&it, "list for its size");
+    mk_list_remove(&small->link);
+    mk_list_insert_after(&heap->partial[6 - ARENA_MIN_SHIFT], &small->link);
     FLIP(large->run.page_count, 2, "inside its pages");
     redirect(&large->run.block, small, "inside its pages");
     redirect(&large->run.pages, (char *)small - MK_PAGE_SIZE, "inside its pages");
@@ -189,9 +195,7 @@ TEST(tlsf_check_notices_each_corruption_of_the_index)
     redirect(&heap->latest, blocks[0], "the latest block is free");
     links->back = list - 1;
     list[-1] = links;
-    mk_damage damage;
-    ck_assert_int_eq(mk_tlsf_check(heap, &damage), MK_CORRUPT);
-    ck_assert_ptr_nonnull(strstr(damage.invariant, "list for its size"));
+    subject_expect_damage(&it, "list for its size");
     links->back = list;
     list[-1] = &heap->end.links;
     subject_stop(&it);

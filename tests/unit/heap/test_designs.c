@@ -145,6 +145,15 @@ TEST_EACH(one_small_free_region_is_kept_and_a_large_one_is_not, MK_COUNT_OF(merg
     subject_stop(&it);
 }
 
+TEST_EACH(a_buffer_past_the_limit_is_refused, MK_COUNT_OF(merging))
+{
+    static char metadata[16 * KIB];
+    mk_heap_config config = {.buffer = (void *)MK_PAGE_SIZE, .buffer_bytes = MIB * MIB + 1};
+    mk_heap heap;
+    ck_assert_int_eq(mk_heap_init(merging[row], metadata, sizeof metadata, &config, &heap),
+                     MK_OUT_OF_RANGE);
+}
+
 TEST(a_heap_inside_another_does_not_pass_for_it)
 {
     static char outer_buffer[8 * KIB];

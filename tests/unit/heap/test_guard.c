@@ -32,13 +32,6 @@ static void expect(mk_fault_kind kind, const void *block, size_t size_bytes, ptr
     ck_assert_ptr_eq(it.log.last.freed_at, freed_at);
 }
 
-static void expect_damage(const char *words)
-{
-    mk_damage damage = {"", 0};
-    ck_assert_int_eq(mk_guard_check(it.guard, &damage), MK_CORRUPT);
-    ck_assert_msg(strstr(damage.invariant, words), "found '%s'", damage.invariant);
-}
-
 TEST_EACH(one_byte_in_either_red_zone_is_reported_by_free, DESIGN_COUNT)
 {
     mk_guard *guard = start(row, (subject_options){0});
@@ -47,7 +40,7 @@ TEST_EACH(one_byte_in_either_red_zone_is_reported_by_free, DESIGN_COUNT)
         mk_fault_kind kind = offsets[index] < 0 ? MK_FAULT_UNDERRUN : MK_FAULT_OVERRUN;
         unsigned char *block = allocate(13);
         block[offsets[index]] = 0;
-        expect_damage(mk_fault_name(kind));
+        subject_expect_damage(&it, mk_fault_name(kind));
         mk_guard_free_at(guard, block, &sites[1]);
         expect(kind, block, 13, offsets[index], &sites[1]);
         ck_assert_uint_eq(mk_guard_usable_size(guard, block), 0);
@@ -76,7 +69,7 @@ TEST_EACH(a_write_after_free_is_reported_when_the_block_leaves_quarantine, DESIG
     mk_guard_free_at(guard, block, &sites[1]);
     ck_assert(holds_only(block, 100, MK_GUARD_FREED_BYTE));
     block[99] = 0;
-    expect_damage("write after free");
+    subject_expect_damage(&it, "write after free");
     mk_guard_free(guard, allocate(100));
     ck_assert_uint_eq(it.log.count, 0);
     mk_guard_free(guard, allocate(100));
@@ -248,14 +241,14 @@ TEST(guard_check_notices_each_corruption_of_its_own)
     mk_guard *guard = start(row_of(&mk_arena_design), (subject_options){0});
     unsigned char *block = allocate(100);
     guard->quarantined_bytes++;
-    expect_damage("counts every freed block");
+    subject_expect_damage(&it, "counts every freed block");
     guard->quarantined_bytes--;
     uintptr_t *magics[] = {(uintptr_t *)mk_align_down((uintptr_t)block, MK_PAGE_SIZE),
                            (uintptr_t *)mk_align_down((uintptr_t)guard->root, MK_PAGE_SIZE)};
     static const char *const invariants[] = {"live in the inner heap", "magic number"};
     for (size_t index = 0; index < MK_COUNT_OF(magics); index++) {
         *magics[index] ^= 1;
-        expect_damage(invariants[index]);
+        subject_expect_damage(&it, invariants[index]);
         *magics[index] ^= 1;
     }
     subject_stop(&it);
