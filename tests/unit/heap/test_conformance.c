@@ -137,7 +137,7 @@ TEST_EACH(a_source_of_single_pages_serves_small_blocks_to_its_end, SUBJECT_COUNT
     subject it;
     subject_start(&it, row, (subject_options){.source_pages = 50});
     it.source.max_run = 1;
-    ck_assert_ptr_nonnull(mk_heap_alloc(it.heap, 3900));
+    ck_assert_ptr_nonnull(mk_heap_alloc(it.heap, it.guard ? 4000 - 32 : 4000));
     ck_assert_ptr_null(mk_heap_alloc(it.heap, 2 * MK_PAGE_SIZE));
     subject_exhaust(&it);
     ck_assert_uint_ge(it.source.held_pages, 49);
