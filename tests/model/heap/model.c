@@ -207,10 +207,13 @@ typedef struct setting {
 static const setting settings[] = {
     {{.source_pages = 8192, .quarantine_bytes = 64 * KIB}, 0, 17, false},
     {{.without_locks = true, .alignment = 16, .quarantine_bytes = KIB}, 0, 11, false},
+    {{.without_locks = true, .alignment = 4, .crowded_table = true}, 0, 14, false},
+    {{.crowded_table = true, .quarantine_bytes = 16 * KIB}, 0, 14, false},
     {{.alignment = 256, .quarantine_bytes = 16 * KIB}, 0, 12, false},
     {{.source_pages = 40}, 1, 13, true},
     {{.buffer_bytes = 96 * KIB, .buffer_offset = 3, .without_locks = true}, 0, 14, true},
     {{.buffer_bytes = 64 * KIB, .alignment = 4}, 0, 9, true},
+    {{.buffer_bytes = 16 * KIB, .alignment = 64, .without_locks = true}, 0, 8, true},
 };
 
 static void start(model *run, int row, const setting *chosen, test_random random)

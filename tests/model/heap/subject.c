@@ -87,6 +87,10 @@ mk_status subject_try_start(subject *it, int row, subject_options options)
     } else {
         test_source_init(&it->source, options.source_pages ? options.source_pages : 4096);
         config.source = it->source.source;
+        if (options.crowded_table) {
+            it->source.run_at[0] = it->source.lowest_free = 8 * MIB / MK_PAGE_SIZE - 5;
+            config.span_bytes = 1;
+        }
     }
     size_t size_bytes = mk_heap_metadata_size(it->row->design, &config);
     void *metadata = make_metadata(&it->metadata[0], size_bytes);

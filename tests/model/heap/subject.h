@@ -33,6 +33,7 @@ typedef struct subject_options {
     size_t alignment;
     size_t red_zone_bytes;
     size_t quarantine_bytes;
+    bool crowded_table; /* the pages straddle two leaves of the table, which has one slot */
     bool without_locks;
     const mk_hooks *hooks; /* in place of the log's */
 } subject_options;

@@ -98,6 +98,7 @@ TEST(pow2_check_notices_each_corruption)
     redirect(first, live, "its own level");
     redirect(first, NULL, "once");
     redirect(first, first, "once");
+    redirect(first, pow2_next(pow2_next(first)), "once");
     subject_stop(&it);
 }
 
