@@ -47,7 +47,7 @@ foreach arch_name, architecture : kernel_architectures
   foreach name, sources : kernel_parts + {'arch': architecture['sources']}
     archives += static_library(
       name + '-' + arch_name, sources,
-      c_args: kernel_args + architecture['args'] + (name == 'pmm' ? ['-Dmk_firstfit_check=mk_pmm_runs_check'] : []) +
+      c_args: kernel_args + architecture['args'] +
               (name == 'kshell' ? ['-DMEMKIT_VERSION="@0@"'.format(meson.project_version())] : []),
       include_directories: kernel_include,
       override_options: kernel_options,

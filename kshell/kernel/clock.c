@@ -8,6 +8,7 @@
 
 #define MILLION 1000000
 #define MEASURED_TIMER_TICKS (ACPI_TIMER_HERTZ / 200)
+#define MEASURED_INSTRUCTIONS 20000
 #define MOST_SAMPLES 100000 /* in case the timer stands still */
 
 typedef struct sample {
@@ -16,7 +17,7 @@ typedef struct sample {
 } sample;
 
 static uint64_t origin;
-static uint64_t ticks_per_millisecond = MILLION; /* exact when instructions are counted */
+static uint64_t ticks_per_millisecond = MILLION;
 
 /* Reads both clocks. The quickest of a few tries is one that nothing came between. */
 static sample take_sample(uint16_t port)
@@ -50,11 +51,24 @@ static bool measure(uint16_t port)
     return false;
 }
 
+/* QEMU advances the counter by a power of two for each instruction. A loop of known length says
+ * which. */
+static uint64_t ticks_per_instruction(void)
+{
+    uint32_t left = MEASURED_INSTRUCTIONS / 2;
+    uint64_t start = read_time_stamp();
+    __asm__ volatile("1: dec %0; jnz 1b" : "+r"(left));
+    uint64_t ticks = (read_time_stamp() - start) / MEASURED_INSTRUCTIONS;
+    return ticks != 0 ? ticks : 1;
+}
+
 void clock_start(void)
 {
     origin = read_time_stamp();
     uint16_t port = acpi_timer_port();
-    if (!boot_has_flag(BOOT_FLAG_ICOUNT) && (port == 0 || !measure(port))) {
+    if (boot_has_flag(BOOT_FLAG_ICOUNT)) {
+        ticks_per_millisecond = MILLION * ticks_per_instruction();
+    } else if (port == 0 || !measure(port)) {
         kprintf("warning: there is no ACPI timer, so a CPU cycle counts as a nanosecond\n");
     }
 }

@@ -7,7 +7,7 @@
 /* Measures the counter's rate. Needs the ACPI tables. */
 void clock_start(void);
 
-/* Nanoseconds since clock_start. */
+/* Nanoseconds since clock_start. Under --icount, each instruction takes one. */
 uint64_t clock_nanoseconds(void);
 
 /* Spins for that long. */
