@@ -13,7 +13,7 @@
 typedef void cpu_job(void *context);
 
 typedef struct cpu_state {
-    struct cpu_state *self; /* first, where this_cpu reads it */
+    struct cpu_state *self;
     struct mk_slub_cpu *slub;
     struct mk_page_cache *page_cache;
     struct probe_fault *probe; /* where a fault goes, during a probe */
@@ -27,11 +27,30 @@ typedef struct cpu_state {
     arch_tables tables;
 } cpu_state;
 
+/* The GS segment starts at the running CPU's state, so one instruction reads any of its pointers.
+ */
+#define THIS_CPU_READ(member, pointer) \
+    __asm__ volatile("mov %%gs:%c1, %0" : "=r"(pointer) : "i"(offsetof(cpu_state, member)))
+
 static inline cpu_state *this_cpu(void)
 {
     cpu_state *self;
-    __asm__ volatile("mov %%gs:0, %0" : "=r"(self));
+    THIS_CPU_READ(self, self);
     return self;
+}
+
+static inline struct mk_slub_cpu *this_cpu_slub(void)
+{
+    struct mk_slub_cpu *handle;
+    THIS_CPU_READ(slub, handle);
+    return handle;
+}
+
+static inline struct mk_page_cache *this_cpu_page_cache(void)
+{
+    struct mk_page_cache *cache;
+    THIS_CPU_READ(page_cache, cache);
+    return cache;
 }
 
 /* The top of the boot CPU's stack, which is part of the image. */

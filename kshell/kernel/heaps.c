@@ -86,7 +86,7 @@ mk_slub *heaps_slub(void)
 
 mk_slub_cpu *heaps_slub_cpu(void)
 {
-    return this_cpu()->slub;
+    return this_cpu_slub();
 }
 
 mk_slub_cpu *heaps_make_slub_cpu(void)

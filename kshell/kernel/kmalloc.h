@@ -4,7 +4,7 @@
 
 #include "kernel/cpus.h"
 
-#define MK_CLASSIC_CPU() (this_cpu()->slub)
+#define MK_CLASSIC_CPU() this_cpu_slub()
 #include <memkit/slub_classic.h>
 
 #endif

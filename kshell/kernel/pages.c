@@ -91,14 +91,9 @@ mk_pmm *pages_zone(zone_id zone)
     return zones[zone];
 }
 
-static bool is_high(mk_paddr address)
+mk_pmm *pages_zone_of(mk_paddr address)
 {
-    return MK_UNLIKELY(address >= layout.direct_limit) && zones[ZONE_HIGH];
-}
-
-mk_status pages_alloc(size_t page_count, mk_paddr *address)
-{
-    return mk_page_cache_alloc(this_cpu()->page_cache, page_count, address);
+    return address >= layout.direct_limit && zones[ZONE_HIGH] ? zones[ZONE_HIGH] : zones[ZONE_LOW];
 }
 
 mk_status pages_alloc_within(size_t page_count, uint64_t alignment, mk_paddr limit,
@@ -121,15 +116,7 @@ mk_status pages_alloc_any_zone(size_t page_count, mk_paddr *address)
 
 mk_status pages_claim(mk_paddr address, size_t page_count)
 {
-    return mk_pmm_claim(zones[is_high(address) ? ZONE_HIGH : ZONE_LOW], address, page_count);
-}
-
-mk_status pages_free(mk_paddr address, size_t page_count)
-{
-    if (is_high(address)) {
-        return mk_pmm_free(zones[ZONE_HIGH], address, page_count);
-    }
-    return mk_page_cache_free(this_cpu()->page_cache, address, page_count);
+    return mk_pmm_claim(pages_zone_of(address), address, page_count);
 }
 
 static mk_status get_low(void *context, size_t page_count, mk_paddr *address)

@@ -4,7 +4,9 @@
 #ifndef KSHELL_KERNEL_PAGES_H
 #define KSHELL_KERNEL_PAGES_H
 
-#include <memkit/page_source.h>
+#include <memkit/page_cache.h>
+
+#include "kernel/cpus.h"
 
 typedef enum zone_id {
     ZONE_LOW,
@@ -18,15 +20,22 @@ void pages_start(void);
 /* Low memory for an instance that is never destroyed, and a page cache in such memory for one more
  * CPU. Both give NULL when memory is out. */
 void *pages_alloc_metadata(size_t size_bytes);
-struct mk_page_cache *pages_make_cache(void);
+mk_page_cache *pages_make_cache(void);
 
 /* A zone's allocator, to look at; NULL if it has no memory. See also pages_drain. */
-struct mk_pmm *pages_zone(zone_id zone);
+mk_pmm *pages_zone(zone_id zone);
+
+/* The allocator that an address belongs to, if it belongs to any. */
+mk_pmm *pages_zone_of(mk_paddr address);
 
 /* Contiguous pages of the low zone. `alignment` is in bytes, and the run ends at or below `limit`;
  * 0 means "any" for both. Every CPU's page cache is drained before a request fails. Heaps are not:
  * a caller that holds no lock may call memory_reap and try again. */
-mk_status pages_alloc(size_t page_count, mk_paddr *address);
+static inline mk_status pages_alloc(size_t page_count, mk_paddr *address)
+{
+    return mk_page_cache_alloc(this_cpu_page_cache(), page_count, address);
+}
+
 mk_status pages_alloc_within(size_t page_count, uint64_t alignment, mk_paddr limit,
                              mk_paddr *address);
 
@@ -37,7 +46,13 @@ mk_status pages_alloc_any_zone(size_t page_count, mk_paddr *address);
 mk_status pages_claim(mk_paddr address, size_t page_count);
 
 /* Frees pages of either zone. The library reports misuse (see faults.h). */
-mk_status pages_free(mk_paddr address, size_t page_count);
+static inline mk_status pages_free(mk_paddr address, size_t page_count)
+{
+    if (MK_UNLIKELY(address >= layout.direct_limit)) {
+        return mk_pmm_free(pages_zone_of(address), address, page_count);
+    }
+    return mk_page_cache_free(this_cpu_page_cache(), address, page_count);
+}
 
 /* pages_alloc and pages_alloc_any_zone as page sources. The second has no usable offset. */
 mk_page_source pages_source(void);

@@ -45,7 +45,7 @@ static void destroy(void *slub)
 static mk_slub_cpu *handle(const void *slub)
 {
     (void)slub;
-    return this_cpu()->slub;
+    return this_cpu_slub();
 }
 
 static void *allocate(void *slub, size_t size_bytes)
