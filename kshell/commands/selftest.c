@@ -149,21 +149,18 @@ static const char *check_shootdown(void)
                                        : NULL;
 }
 
-void selftest_fill_caches(void *context)
+/* This leaves objects in the CPU's array, and pages in its page cache. */
+static void fill_caches(void *context)
 {
     (void)context;
-    mk_paddr page = 0;
     kfree(kmalloc(64));
-    if (pages_alloc(1, &page) == MK_OK) {
-        pages_free(page, 1);
-    }
 }
 
 static const char *check_reap(void)
 {
     memory_reap();
     uint64_t free_before = pages_free_count();
-    cpus_run(selftest_fill_caches, NULL);
+    cpus_run(fill_caches, NULL);
     memory_reap();
     mk_pmm_statistics statistics;
     mk_pmm_stats(pages_zone(ZONE_LOW), &statistics);

@@ -81,9 +81,18 @@ static page_run take_everything(uint64_t *page_count, bool *was_interrupted)
     return last;
 }
 
+static void fill_page_cache(void *context)
+{
+    (void)context;
+    mk_paddr page = 0;
+    if (pages_alloc(1, &page) == MK_OK) {
+        pages_free(page, 1);
+    }
+}
+
 const char *selftest_all_memory(void)
 {
-    cpus_run(selftest_fill_caches, NULL); /* so that running out has to drain the other CPUs */
+    cpus_run(fill_page_cache, NULL); /* so that running out has to drain the other CPUs */
     uint64_t free_before = pages_free_count();
     uint64_t page_count = 0;
     bool was_interrupted = false;

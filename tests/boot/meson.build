@@ -7,6 +7,8 @@ boot_test_env = python_test_env + {
 
 # NAME runs test_NAME.py, in the suite given.
 boot_tests = {
+  'kernel': 'boot',
+  'kernel_long': 'long',
 }
 
 foreach name, suite : boot_tests
