@@ -65,5 +65,6 @@ foreach arch_name, architecture : kernel_architectures
     build_by_default: true,
     install: true,
     install_dir: boot_install_dir,
+    install_tag: 'runtime',
   )}
 endforeach
