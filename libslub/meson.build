@@ -1,5 +1,5 @@
 slub_sources = files(
-  'src/array.c', 'src/cache.c', 'src/check.c', 'src/classes.c', 'src/depot.c', 'src/descriptor.c',
+  'src/array.c', 'src/budget.c', 'src/cache.c', 'src/check.c', 'src/classes.c', 'src/depot.c', 'src/descriptor.c',
   'src/design.c', 'src/heap.c', 'src/instance.c', 'src/misuse.c', 'src/reclaim.c', 'src/slab.c',
   'src/stats.c', 'src/walk.c',
 )

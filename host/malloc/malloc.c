@@ -57,7 +57,7 @@ MK_NOINLINE static void release(void *block, const void *site)
     }
 }
 
-static void *resize(void *block, size_t size_bytes, const void *site)
+MK_NOINLINE static void *resize(void *block, size_t size_bytes, const void *site)
 {
     if (!block) {
         return allocate(size_bytes, MALLOC_ALIGNMENT, site);
@@ -82,16 +82,28 @@ static void *allocate_aligned(size_t alignment, size_t size_bytes, const void *s
     return allocate(size_bytes, alignment, site);
 }
 
+/* A block is a multiple of 16 bytes long, so four stores that may coincide clear up to 64 of them.
+ * That saves a call, and memset's branches on the size. */
+MK_ALWAYS_INLINE void *zero(char *block, size_t size_bytes)
+{
+    if (size_bytes > 64) {
+        return memset(block, 0, size_bytes);
+    }
+    size_t last = (size_bytes - 1) & 48;
+    memset(block, 0, 16);
+    memset(block + (last & 16), 0, 16);
+    memset(block + (last & 32), 0, 16);
+    memset(block + last, 0, 16);
+    return block;
+}
+
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved */
 
 EXPORTED HOT void *malloc(size_t size_bytes)
 {
     mk_slub_cpu *cpu = fast_cpu;
-    void *block = NULL;
-    if (MK_LIKELY(cpu) && mk_slub_try_alloc(cpu, size_bytes, &block)) {
-        return block;
-    }
-    return allocate(size_bytes, MALLOC_ALIGNMENT, CALLER);
+    void *block = MK_LIKELY(cpu) ? mk_slub_try_alloc(cpu, size_bytes) : NULL;
+    return MK_LIKELY(block) ? block : allocate(size_bytes, MALLOC_ALIGNMENT, CALLER);
 }
 
 EXPORTED HOT void free(void *block)
@@ -106,16 +118,15 @@ EXPORTED HOT void *calloc(size_t count, size_t element_bytes)
 {
     size_t size_bytes = mk_saturating_multiply(count, element_bytes);
     mk_slub_cpu *cpu = fast_cpu;
-    void *block = NULL;
-    if (MK_LIKELY(cpu) && mk_slub_try_alloc(cpu, size_bytes, &block)) {
-        return memset(block, 0, size_bytes);
-    }
-    return allocate_zeroed(size_bytes, CALLER);
+    void *block = MK_LIKELY(cpu) ? mk_slub_try_alloc(cpu, size_bytes) : NULL;
+    return MK_LIKELY(block) ? zero(block, size_bytes) : allocate_zeroed(size_bytes, CALLER);
 }
 
 EXPORTED void *realloc(void *block, size_t size_bytes)
 {
-    return resize(block, size_bytes, CALLER);
+    mk_slub_cpu *cpu = fast_cpu;
+    void *resized = MK_LIKELY(cpu) ? mk_slub_try_realloc(cpu, block, size_bytes) : NULL;
+    return MK_LIKELY(resized) ? resized : resize(block, size_bytes, CALLER);
 }
 
 EXPORTED void *reallocarray(void *block, size_t count, size_t element_bytes)

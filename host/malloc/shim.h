@@ -9,6 +9,7 @@
 #ifndef SHIM_H
 #define SHIM_H
 
+#include <memkit/base/sparse.h>
 #include <memkit/guard.h>
 #include <memkit/slub.h>
 

@@ -10,6 +10,7 @@
 #include "shim.h"
 
 #define SPAN_BYTES ((uint64_t)8 << 30)
+#define TAG_COUNT ((size_t)1 << 20)
 #define SPARE_BYTES ((size_t)24 << 20)
 
 shim_state shim;
@@ -80,6 +81,8 @@ void shim_start(void)
                  .span_bytes = SPAN_BYTES},
         .max_caches = 1,
         .spare_bytes = SPARE_BYTES,
+        .tag_count = TAG_COUNT,
+        .metadata_is_zeroed = true,
     };
     /* Not from AT_RANDOM, whose bytes are glibc's stack and pointer guards. */
     (void)!getrandom(&config.heap.key, sizeof config.heap.key, GRND_NONBLOCK);

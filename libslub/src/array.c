@@ -1,45 +1,88 @@
-/* The slow paths of one object: refilling an empty array and draining a full one, by half.
+/* The slow paths of one object: an array that is empty is refilled, and one that is full grows or
+ * is drained.
  *
- * The sized caches' arrays are part of the handle. A named cache's array is made when a CPU first
- * needs it, and goes when it is flushed. Internal caches have none. */
+ * Programs allocate and free in long bursts. An array that overflows with objects that its own CPU
+ * took will probably be emptied again soon, so it grows, as far as budget.c allows. Where it
+ * cannot, it is drained whole and returns to its usual size, so that a few objects pin no slabs for
+ * long.
+ *
+ * A sized cache's usual slots are part of the handle. All others are pages from the store, which a
+ * flush gives back. The cache of caches has no array. */
 #include "internal.h"
+
+#define GROWTH 4
+#define MOST_SLOTS 65536
 
 static void *take_one(mk_slub_cpu *cpu, mk_cache *cache)
 {
-    void *object = NULL;
-    mk_slub_array one = {&object, &object, &object + 1, 0};
-    return mk_slub_take(cpu->depot, cache, &one, 1) ? object : NULL;
+    void *slots[2] = {NULL, NULL};
+    mk_slub_array one = {.top = slots + 1, .limit = slots + 2};
+    mk_slub_take(cpu->depot, cache, &one, 1);
+    return slots[1];
 }
 
 static void *give_one(mk_slub *slub, mk_cache *cache, void *object)
 {
-    mk_slub_array one = {&object + 1, &object, &object + 1, 0};
+    void *slots[2] = {NULL, object};
+    mk_slub_array one = {.top = slots + 2, .limit = slots + 2};
     return mk_slub_give(slub, cache, &one, 1);
 }
 
-static void set_storage(mk_slub *slub, mk_slub_array *array, mk_slub_array value)
+/* `slots` has room for the NULL and `capacity` objects. With no cache, the array takes nothing. */
+void mk_slub_place_array(mk_slub_array *array, const mk_cache *cache, void **slots, size_t capacity)
 {
+    *array = cache ? cache->array : (mk_slub_array){.inverse = 1, .stray_bits = -1};
+    array->top = slots + 1;
+    array->limit = array->top + capacity;
+}
+
+static size_t slot_pages(size_t capacity)
+{
+    return mk_pages_for((capacity + 1) * sizeof(void *));
+}
+
+/* Moves an array, with its objects, to new pages; or, for a capacity of 0, back to where it began.
+ * The instance's lock keeps other CPUs from reading it meanwhile. */
+static bool move_array(mk_slub_cpu *cpu, const mk_cache *cache, size_t capacity)
+{
+    depot *home = cpu->depot;
+    mk_slub *slub = home->slub;
+    mk_slub_array *array = array_of(cpu, cache->number);
+    shelf *kept = &home->shelves[cache->number];
     mk_acquire(&slub->hooks, &slub->lock);
-    *array = value;
+    void **slots = capacity ? mk_page_store_get(&slub->store, slot_pages(capacity)) : NULL;
+    if (slots) {
+        size_t count = array_count(cpu, cache->number);
+        mk_memcpy(slots, array->top - count - 1, (count + 1) * sizeof *slots);
+        mk_slub_place_array(array, cache, slots, capacity);
+        array->top += count;
+    } else if (capacity == 0 && kept->usual_slots) {
+        mk_slub_place_array(array, cache, kept->usual_slots, cache->array_objects);
+    } else if (capacity == 0) {
+        mk_slub_place_array(array, NULL, slub->no_slots, 0);
+    }
+    bool moved = slots || capacity == 0;
+    if (moved) {
+        if (kept->paged_slots) {
+            mk_page_store_put(&slub->store, kept->paged_slots, slot_pages(kept->paged_capacity));
+        }
+        home->array_pages += slots ? slot_pages(capacity) : 0;
+        home->array_pages -= kept->paged_slots ? slot_pages(kept->paged_capacity) : 0;
+        home->array_reach_bytes += (capacity - kept->paged_capacity) * cache->stride;
+        kept->paged_slots = slots;
+        kept->paged_capacity = capacity;
+    }
     mk_release(&slub->hooks, &slub->lock);
+    return moved;
 }
 
 /* NULL where the cache has to do without. */
 static mk_slub_array *array_for(mk_slub_cpu *cpu, const mk_cache *cache)
 {
-    mk_slub_array *array = mk_slub_array_at(cpu, cache->number);
-    if (MK_LIKELY(array->bottom)) {
-        return array;
-    }
-    mk_slub *slub = cpu->depot->slub;
-    void **slots =
-        cache->kind == CACHE_INTERNAL ? NULL : take_one(cpu, slub->caches[CACHE_OF_ARRAYS]);
-    if (!slots) {
-        return NULL;
-    }
-    set_storage(slub, array,
-                (mk_slub_array){slots, slots, slots + cache->array_objects, cache->reciprocal});
-    return array;
+    mk_slub_array *array = array_of(cpu, cache->number);
+    bool has_slots = array->object_bytes != 0 || (cache->kind != CACHE_INTERNAL &&
+                                                  move_array(cpu, cache, cache->array_objects));
+    return has_slots ? array : NULL;
 }
 
 static void set_state(mk_slub_cpu *cpu, const mk_cache *cache, void *object, bool live)
@@ -48,7 +91,7 @@ static void set_state(mk_slub_cpu *cpu, const mk_cache *cache, void *object, boo
         slab *run = find_slab(cpu->depot->slub, object);
         run->live[object_index(cache, (size_t)((char *)object - run->start))] = live;
     } else {
-        mk_slub_set_first_word(object, live ? 0 : cpu->cookie);
+        mk_slub_set_cookie(object, live ? 0 : cpu->cookie);
     }
 }
 
@@ -58,11 +101,12 @@ static void *try_get(mk_slub_cpu *cpu, mk_cache *cache)
     if (!array) {
         return take_one(cpu, cache);
     }
-    void *object = NULL;
-    if (array->top != array->bottom ||
-        mk_slub_take(cpu->depot, cache, array, cache->array_objects / 2)) {
-        mk_slub_pop(array, &object);
+    if (!array->top[-1]) {
+        cpu->depot->shelves[cache->number].taken_objects +=
+            mk_slub_take(cpu->depot, cache, array, cache->array_objects / 2);
     }
+    void *object = array->top[-1];
+    MK_STORE(array->top, array->top - (object != NULL));
     return object;
 }
 
@@ -80,37 +124,62 @@ void *mk_slub_get_object(mk_slub_cpu *cpu, mk_cache *cache)
     }
 }
 
+/* Drains a whole array and gives back its pages. Returns as mk_slub_give does. */
+void *mk_slub_empty_array(mk_slub_cpu *cpu, mk_cache *cache)
+{
+    shelf *kept = &cpu->depot->shelves[cache->number];
+    void *duplicate = NULL;
+    for (size_t count; (count = array_count(cpu, cache->number)) != 0;) {
+        /* In parts, so that no lock is held for long. */
+        void *found = mk_slub_give(cpu->depot->slub, cache, array_of(cpu, cache->number),
+                                   MK_MIN(count, SLAB_MAX_OBJECTS));
+        duplicate = found ? found : duplicate;
+    }
+    if (kept->paged_slots) {
+        move_array(cpu, cache, 0);
+    }
+    kept->taken_objects = 0;
+    return duplicate;
+}
+
+static bool try_growing(mk_slub_cpu *cpu, const mk_cache *cache, size_t capacity)
+{
+    size_t taken = cpu->depot->shelves[cache->number].taken_objects;
+    size_t larger = MK_MIN(MK_MIN((capacity + 1) * GROWTH, MOST_SLOTS) - 1, taken);
+    return larger > capacity + capacity / 8 &&
+           mk_slub_may_grow(cpu->depot, slot_pages(larger), (larger - capacity) * cache->stride) &&
+           move_array(cpu, cache, larger);
+}
+
+MK_NOINLINE static void *make_space(mk_slub_cpu *cpu, mk_cache *cache, mk_slub_array *array)
+{
+    size_t capacity = array_count(cpu, cache->number);
+    if (try_growing(cpu, cache, capacity)) {
+        return NULL;
+    }
+    if (capacity > cache->array_objects) {
+        return mk_slub_empty_array(cpu, cache);
+    }
+    cpu->depot->shelves[cache->number].taken_objects = 0;
+    return mk_slub_give(cpu->depot->slub, cache, array, capacity / 2);
+}
+
 /* The object is known to be live. */
 void mk_slub_put_object(mk_slub_cpu *cpu, mk_cache *cache, void *object)
 {
     mk_slub *slub = cpu->depot->slub;
     mk_slub_array *array = array_for(cpu, cache);
     void *duplicate = NULL;
+    if (array && array->top == array->limit) {
+        duplicate = make_space(cpu, cache, array);
+        array = array_for(cpu, cache);
+    }
     set_state(cpu, cache, object, false);
-    if (!array) {
-        duplicate = give_one(slub, cache, object);
+    if (array) {
+        MK_STORE(*array->top, object);
+        MK_STORE_RELEASE(array->top, array->top + 1);
     } else {
-        if (array->top == array->limit) {
-            duplicate = mk_slub_give(slub, cache, array, cache->array_objects / 2);
-        }
-        mk_slub_push(array, object);
+        mk_slub_report_duplicate(slub, give_one(slub, cache, object));
     }
     mk_slub_report_duplicate(slub, duplicate);
-}
-
-/* Drains a whole array. Returns as mk_slub_give does. */
-void *mk_slub_empty_array(mk_slub_cpu *cpu, mk_cache *cache)
-{
-    mk_slub *slub = cpu->depot->slub;
-    mk_slub_array *array = mk_slub_array_at(cpu, cache->number);
-    void **slots = array->bottom;
-    if (!slots) {
-        return NULL;
-    }
-    void *duplicate = mk_slub_give(slub, cache, array, (size_t)(array->top - slots));
-    if (cache->number >= FIRST_NAMED_CACHE) {
-        set_storage(slub, array, (mk_slub_array){0});
-        give_one(slub, slub->caches[CACHE_OF_ARRAYS], slots);
-    }
-    return duplicate;
 }

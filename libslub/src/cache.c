@@ -91,9 +91,9 @@ mk_status mk_cache_destroy(mk_slub_cpu *cpu, mk_cache *cache)
 
 void *mk_cache_alloc(mk_slub_cpu *cpu, mk_cache *cache)
 {
-    void *object = NULL;
-    if (cache->kind == CACHE_COOKIE && mk_slub_pop(mk_slub_array_at(cpu, cache->number), &object)) {
-        mk_slub_set_first_word(object, 0);
+    void *object =
+        cache->kind == CACHE_COOKIE ? mk_slub_try_pop(array_of(cpu, cache->number)) : NULL;
+    if (MK_LIKELY(object)) {
         return object;
     }
     return cache->kind == CACHE_INTERNAL ? mk_slub_refuse(cpu->depot->slub)
@@ -105,25 +105,13 @@ void *mk_cache_zalloc(mk_slub_cpu *cpu, mk_cache *cache)
     return mk_zero_block(mk_cache_alloc(cpu, cache), cache->object_bytes);
 }
 
-MK_NOINLINE static void free_with_care(mk_slub_cpu *cpu, mk_cache *cache, void *object)
-{
-    mk_slub *slub = cpu->depot->slub;
-    mk_fault_kind fault = MK_FAULT_FOREIGN_POINTER;
-    const slab *run = mk_slub_find_live(slub, object, &fault);
-    if (run && run->cache == cache) {
-        mk_slub_put_object(cpu, cache, object);
-    } else {
-        mk_slub_report(slub, run ? MK_FAULT_WRONG_CACHE : fault, object);
-    }
-}
-
 void mk_cache_free(mk_slub_cpu *cpu, mk_cache *cache, void *object)
 {
-    size_t number = 0;
-    bool kept = mk_slub_recognise(cpu, object, &number) && number == cache->number &&
-                mk_slub_try_keep(cpu, number, object);
-    if (!kept && object) {
-        free_with_care(cpu, cache, object);
+    mk_slub_array *array = NULL;
+    bool kept = mk_slub_recognise(cpu, object, &array) && array == array_of(cpu, cache->number) &&
+                mk_slub_try_push(array, object, cpu->cookie);
+    if (!kept && mk_slub_accept(cpu->depot->slub, object, cache)) {
+        mk_slub_put_object(cpu, cache, object);
     }
 }
 

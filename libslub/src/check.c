@@ -1,4 +1,4 @@
-/* Verifying the invariants. A pointer is looked up in the tables before it is followed. */
+/* Verifying the invariants. */
 #include "internal.h"
 
 /* One pass over an instance. The first broken invariant ends it. */
@@ -6,7 +6,6 @@ typedef struct audit {
     mk_slub *slub;
     mk_damage *damage;
     size_t listed_pages;
-    size_t tagged_pages;
     size_t spare_pages; /* of the depot in hand */
 } audit;
 
@@ -23,12 +22,8 @@ static bool check_tables(audit *pass, const slab *run)
         if (mk_sparse_get(&pass->slub->descriptors, page) != (uintptr_t)run) {
             return broken(pass, "each page of a slab leads to its descriptor", run->pages);
         }
-        if (mk_sparse_get(&pass->slub->tags, page) != tag_of(run)) {
-            return broken(pass, "each page of a slab has the slab's tag", run->pages);
-        }
     }
     pass->listed_pages += run->page_count;
-    pass->tagged_pages += tag_of(run) != 0 ? run->page_count : 0;
     return true;
 }
 
@@ -37,7 +32,7 @@ static bool check_free_object(audit *pass, const slab *run, size_t index)
     const char *object = run->start + index * run->cache->stride;
     bool looks_free = run->cache->kind == CACHE_KEEPS_BYTES
                           ? !run->live[index]
-                          : mk_slub_first_word(object) == pass->slub->cookie;
+                          : mk_slub_cookie_of(object) == pass->slub->cookie;
     return looks_free || broken(pass, "a free object is left alone", object);
 }
 
@@ -88,7 +83,7 @@ static bool check_depot(audit *pass, depot *home)
     pass->spare_pages = 0;
     for (size_t number = 1; number < pass->slub->cache_limit; number++) {
         for (slab_state state = 0; state < SLAB_STATES; state++) {
-            if (!check_list(pass, home, &home->lists[number].in_state[state],
+            if (!check_list(pass, home, &home->shelves[number].slabs[state],
                             pass->slub->caches[number], state)) {
                 return false;
             }
@@ -100,47 +95,67 @@ static bool check_depot(audit *pass, depot *home)
     return check_list(pass, home, &home->large_blocks, NULL, SLAB_FULL);
 }
 
-static size_t times_in_arrays(const mk_slub *slub, size_t number, const void *object)
+/* Marks a cached object in its slab's bitmap, where it must not be marked yet. */
+static bool mark_cached_object(audit *pass, size_t number, const char *object)
 {
-    size_t count = 0;
-    for (const depot *home = slub->first_depot; home; home = home->next) {
-        const mk_slub_array *array = mk_slub_array_at(home->cpu, number);
-        for (void **slot = array->bottom; slot != array->top; slot++) {
-            count += *slot == object;
-        }
-    }
-    return count;
-}
-
-static bool check_cached_object(audit *pass, size_t number, const char *object)
-{
-    const slab *run = find_slab(pass->slub, object);
+    slab *run = find_slab(pass->slub, object);
     if (!run || !run->cache || run->cache->number != number ||
         (size_t)(object - run->start) % run->cache->stride != 0) {
         return broken(pass, "an array holds objects of its own cache", object);
     }
     size_t index = object_index(run->cache, (size_t)(object - run->start));
-    if (is_marked_free(run, index) || times_in_arrays(pass->slub, number, object) != 1) {
+    if (is_marked_free(run, index)) {
         return broken(pass, "a free object is in one place only", object);
     }
-    return check_free_object(pass, run, index);
+    if (!check_free_object(pass, run, index)) {
+        return false;
+    }
+    run->free[index / 64] |= (uint64_t)1 << (index % 64);
+    return true;
 }
 
-static bool check_arrays(audit *pass, size_t number)
+/* Undoes the first `count` marks. */
+static void unmark_cached_objects(mk_slub *slub, size_t number, size_t count)
 {
-    for (const depot *home = pass->slub->first_depot; home; home = home->next) {
-        const mk_slub_array *array = mk_slub_array_at(home->cpu, number);
-        if ((uintptr_t)array->top - (uintptr_t)array->bottom >
-            (uintptr_t)array->limit - (uintptr_t)array->bottom) {
-            return broken(pass, "an array's top is within the array", array);
+    for (const depot *home = slub->first_depot; home && count != 0; home = home->next) {
+        for (void **slot = array_of(home->cpu, number)->top - 1; count != 0 && *slot; slot--) {
+            slab *run = find_slab(slub, *slot);
+            size_t index = object_index(run->cache, (size_t)((char *)*slot - run->start));
+            run->free[index / 64] &= ~((uint64_t)1 << (index % 64));
+            count--;
         }
     }
-    for (const depot *home = pass->slub->first_depot; home; home = home->next) {
-        const mk_slub_array *array = mk_slub_array_at(home->cpu, number);
-        for (void **slot = array->bottom; slot != array->top; slot++) {
-            if (!check_cached_object(pass, number, *slot)) {
-                return false;
-            }
+}
+
+/* Borrowing the bitmaps finds an object that is cached twice in linear time and no extra space. */
+static bool check_arrays(audit *pass, size_t number)
+{
+    size_t marked = 0;
+    bool sound = true;
+    for (const depot *home = pass->slub->first_depot; sound && home; home = home->next) {
+        const mk_slub_array *array = array_of(home->cpu, number);
+        size_t count = array_count(home->cpu, number);
+        if (count > PTRDIFF_MAX || array->top > array->limit || *(array->top - count - 1)) {
+            sound = broken(pass, "an array's top lies between a NULL and its limit", array);
+        }
+        for (size_t depth = 1; sound && depth <= count; depth++) {
+            sound = mark_cached_object(pass, number, *(array->top - depth));
+            marked += sound;
+        }
+    }
+    unmark_cached_objects(pass->slub, number, marked);
+    return sound;
+}
+
+static bool check_tags(audit *pass)
+{
+    mk_slub *slub = pass->slub;
+    for (size_t index = 0; index <= slub->tag_mask; index++) {
+        uintptr_t tag = slub->tags[index];
+        const slab *run = tag ? find_slab(slub, (void *)tag) : NULL;
+        size_t distance = (index - (tag >> MK_PAGE_SHIFT)) & slub->tag_mask;
+        if (tag && (!run || tag_of(run) != tag || distance >= run->page_count)) {
+            return broken(pass, "a tag is that of a slab, for one of its pages", (void *)tag);
         }
     }
     return true;
@@ -164,14 +179,13 @@ mk_status mk_slub_check(mk_slub_cpu *cpu, mk_damage *damage)
             return MK_CORRUPT;
         }
     }
-    if (pass.listed_pages != count_entries(&slub->descriptors) ||
-        pass.tagged_pages != count_entries(&slub->tags)) {
-        return mk_damaged(damage, "every page in the tables belongs to a listed slab", 0);
+    if (pass.listed_pages != count_entries(&slub->descriptors)) {
+        return mk_damaged(damage, "every page in the table belongs to a listed slab", 0);
     }
     for (size_t number = 1; number < slub->cache_limit; number++) {
         if (!check_arrays(&pass, number)) {
             return MK_CORRUPT;
         }
     }
-    return MK_OK;
+    return check_tags(&pass) ? MK_OK : MK_CORRUPT;
 }

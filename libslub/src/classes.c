@@ -1,12 +1,12 @@
 /* How large things are: the size classes, and each cache's stride, slabs and arrays. */
 #include "internal.h"
 
-#define CLASS_SLAB_OBJECTS 64 /* long bursts of allocation want slabs this large... */
-#define CLASS_SLAB_PAGES 8    /* ...as far as this allows */
-#define WASTE_SHARE 8         /* a slab should waste no more than one part in this many */
-#define ARRAY_BYTES 65536     /* what a full array of large objects may hold back */
+#define CLASS_SLAB_OBJECTS 256 /* long bursts of allocation want slabs this large... */
+#define CLASS_SLAB_PAGES 8     /* ...as far as this allows */
+#define WASTE_SHARE 8          /* a slab should waste no more than one part in this many */
+#define ARRAY_BYTES 65536      /* what a full array of large objects may hold back */
 #define ARRAY_MIN_OBJECTS 2
-#define CLASS_ARRAY_OBJECTS 128
+#define ARRAY_MAX_OBJECTS 128
 
 /* 8, then steps of 16 up to 128, then four steps to each doubling. */
 static size_t class_bytes(size_t number)
@@ -18,22 +18,25 @@ static size_t class_bytes(size_t number)
     return (4 + step % 4) << (5 + step / 4);
 }
 
-static size_t array_objects(size_t stride, size_t most)
+static size_t array_objects(size_t stride)
 {
-    return MK_MIN(MK_MAX(ARRAY_BYTES / stride, ARRAY_MIN_OBJECTS), most);
+    return MK_MIN(MK_MAX(ARRAY_BYTES / stride, ARRAY_MIN_OBJECTS), ARRAY_MAX_OBJECTS);
 }
 
-/* Long division by bytes, since a 32-bit target cannot divide 64 bits without a library. */
-static uint64_t reciprocal_of(size_t stride)
+/* The constants of mk_slub_array. An odd number is its own inverse in the lowest three bits, and
+ * each step of Newton's method doubles the bits that are right. */
+static mk_slub_array array_constants(const mk_cache *cache)
 {
-    uint64_t quotient = 0;
-    size_t remainder = 0;
-    for (int digit = 0; digit < 8; digit++) {
-        remainder = remainder << 8 | 0xFF;
-        quotient = quotient << 8 | remainder / stride;
-        remainder %= stride;
+    unsigned shift = mk_lowest_bit(cache->stride);
+    uintptr_t odd = cache->stride >> shift;
+    uintptr_t inverse = odd;
+    while (inverse * odd != 1) {
+        inverse *= 2 - inverse * odd;
     }
-    return quotient + 1;
+    int32_t indexes = (int32_t)1 << mk_log2_ceiling(objects_in(cache, cache->slab_pages));
+    return (mk_slub_array){.inverse = inverse,
+                           .stray_bits = ~((indexes - 1) << shift),
+                           .object_bytes = (uint32_t)cache->object_bytes};
 }
 
 /* The fewest pages that waste little, or failing that the fewest that hold an object. */
@@ -71,23 +74,24 @@ void mk_slub_shape_cache(mk_cache *cache, const mk_cache_config *config)
     bool keeps_bytes = config->constructor || config->destructor;
     size_t alignment = config->alignment ? config->alignment : sizeof(void *);
     if (!keeps_bytes) {
-        alignment = MK_MAX(alignment, sizeof(uintptr_t)); /* for the cookie */
+        alignment = MK_MAX(alignment, 8); /* so that a slab's tail has room for a cookie */
     }
     size_t stride =
         mk_align_up(MK_MAX(config->object_bytes, MK_PAGE_SIZE / SLAB_MAX_OBJECTS), alignment);
     size_t pages = config->slab_pages ? config->slab_pages : thrifty_slab_pages(stride);
     pages = MK_MIN(pages, (SLAB_MAX_OBJECTS * stride) >> MK_PAGE_SHIFT);
     *cache = (mk_cache){
-        .reciprocal = reciprocal_of(stride),
+        .reciprocal = UINT32_MAX / (uint32_t)stride + 1,
         .object_bytes = config->object_bytes,
         .stride = stride,
         .slab_pages = MK_MAX(pages, mk_pages_for(stride)),
-        .array_objects = array_objects(stride, ARRAY_MAX_OBJECTS),
+        .array_objects = array_objects(stride),
         .kind = keeps_bytes ? CACHE_KEEPS_BYTES : CACHE_COOKIE,
         .constructor = config->constructor,
         .destructor = config->destructor,
         .context = config->context,
     };
+    cache->array = array_constants(cache);
     for (size_t index = 0; config->name[index]; index++) {
         cache->name[index] = config->name[index];
     }
@@ -105,14 +109,6 @@ static void shape_sized_cache(mk_cache *cache, size_t size_bytes)
     mk_slub_shape_cache(cache, &(mk_cache_config){.name = name,
                                                   .object_bytes = size_bytes,
                                                   .slab_pages = class_slab_pages(size_bytes)});
-    cache->array_objects = array_objects(size_bytes, CLASS_ARRAY_OBJECTS);
-}
-
-static void shape_internal_cache(mk_cache *cache, const char *name, size_t size_bytes)
-{
-    mk_cache_config config = {.name = name, .object_bytes = size_bytes, .alignment = MK_CACHE_LINE};
-    mk_slub_shape_cache(cache, &config);
-    cache->kind = CACHE_INTERNAL;
 }
 
 void mk_slub_shape_own_caches(mk_slub *slub)
@@ -121,9 +117,10 @@ void mk_slub_shape_own_caches(mk_slub *slub)
     for (size_t number = 1; number <= SIZED_CACHES; number++) {
         shape_sized_cache(&caches[number], class_bytes(number));
     }
-    shape_internal_cache(&caches[CACHE_OF_CACHES], "kmem_cache", sizeof(mk_cache));
-    shape_internal_cache(&caches[CACHE_OF_ARRAYS], "kmem_array",
-                         ARRAY_MAX_OBJECTS * sizeof(void *));
+    mk_cache_config config = {
+        .name = "kmem_cache", .object_bytes = sizeof(mk_cache), .alignment = MK_CACHE_LINE};
+    mk_slub_shape_cache(&caches[CACHE_OF_CACHES], &config);
+    caches[CACHE_OF_CACHES].kind = CACHE_INTERNAL;
     for (size_t number = 1; number < FIRST_NAMED_CACHE; number++) {
         caches[number].number = number;
         slub->caches[number] = &caches[number];
@@ -133,11 +130,12 @@ void mk_slub_shape_own_caches(mk_slub *slub)
 /* Slabs start on a page, so a class is aligned as far as its size is. */
 void mk_slub_fill_size_table(const mk_slub *slub, mk_slub_cpu *cpu)
 {
-    size_t filled = 0;
+    cpu->place_for_size[0] = 0;
+    size_t filled = 1;
     for (size_t number = 1; number <= SIZED_CACHES; number++) {
-        size_t end = class_bytes(number) / MK_SLUB_CLASS_STEP;
+        size_t end = class_bytes(number) / MK_SLUB_CLASS_STEP + 1;
         if (class_bytes(number) % slub->alignment == 0) {
-            mk_memset(cpu->cache_for_size + filled, (int)number, end - filled);
+            mk_memset(cpu->place_for_size + filled, (int)place_of(number), end - filled);
             filled = end;
         }
     }
@@ -147,7 +145,7 @@ size_t mk_slub_sized_array_slots(void)
 {
     size_t slots = 0;
     for (size_t number = 1; number <= SIZED_CACHES; number++) {
-        slots += array_objects(class_bytes(number), CLASS_ARRAY_OBJECTS);
+        slots += 1 + array_objects(class_bytes(number));
     }
     return slots;
 }

@@ -5,13 +5,10 @@
  * exactly one place. */
 #include "internal.h"
 
-#define FULL_SHARE_CPUS 4
-#define MOST_HALVINGS 4
-
 static void enlist(slab *run)
 {
     depot *home = run->depot;
-    mk_list_insert_after(&home->lists[run->cache->number].in_state[state_of(run)], &run->link);
+    mk_list_insert_after(&home->shelves[run->cache->number].slabs[state_of(run)], &run->link);
     home->spare_pages += is_spare(run) ? run->page_count : 0;
 }
 
@@ -30,22 +27,6 @@ static inline void set_free_count(slab *run, size_t free_count)
     run->free_count = (uint16_t)free_count;
     if (!stays_partial) {
         enlist(run);
-    }
-}
-
-/* Takes each cache's longest unused slab in turn, until `page_count` pages are gone. */
-void mk_slub_release_spare(depot *home, size_t page_count)
-{
-    size_t target = home->spare_pages - page_count;
-    while (home->spare_pages > target) {
-        mk_list *empty = &home->lists[home->next_victim].in_state[SLAB_EMPTY];
-        if (!mk_list_is_empty(empty) && is_spare(slab_of_link(empty->previous))) {
-            slab *run = slab_of_link(empty->previous);
-            mk_slub_unlist(run);
-            mk_slub_release_run(run);
-        } else if (++home->next_victim == home->slub->cache_limit) {
-            home->next_victim = 0;
-        }
     }
 }
 
@@ -68,11 +49,11 @@ static void take_from_slab(slab *run, void **slots, size_t count)
 
 /* Pushes up to `count` objects, of partial slabs if there are any. `fresh` is NULL, or a new slab
  * to add. */
-static bool take_from_depot(depot *home, const mk_cache *cache, mk_slub_array *array, size_t count,
-                            slab *fresh)
+static size_t take_from_depot(depot *home, const mk_cache *cache, mk_slub_array *array,
+                              size_t count, slab *fresh)
 {
     const mk_hooks *hooks = &home->slub->hooks;
-    mk_list *lists = home->lists[cache->number].in_state;
+    mk_list *lists = home->shelves[cache->number].slabs;
     void **top = array->top;
     void **end = top + MK_MIN(count, (size_t)(array->limit - top));
     mk_acquire(hooks, &home->lock);
@@ -83,43 +64,41 @@ static bool take_from_depot(depot *home, const mk_cache *cache, mk_slub_array *a
     mk_list *list = &lists[mk_list_is_empty(&lists[SLAB_PARTIAL]) ? SLAB_EMPTY : SLAB_PARTIAL];
     while (top != end && !mk_list_is_empty(list)) {
         slab *run = slab_of_link(list->next);
-        size_t taken = MK_MIN((size_t)(end - top), run->free_count);
-        take_from_slab(run, top, taken);
-        top += taken;
+        size_t part = MK_MIN((size_t)(end - top), run->free_count);
+        take_from_slab(run, top, part);
+        top += part;
     }
+    size_t taken = (size_t)(top - array->top);
     MK_STORE_RELEASE(array->top, top);
     mk_release(hooks, &home->lock);
-    return top != array->bottom;
+    return taken;
 }
 
-/* Refills from this CPU's slabs, or a new one, or when memory is out from another CPU's. */
-bool mk_slub_take(depot *home, mk_cache *cache, mk_slub_array *array, size_t count)
+/* Refills from this CPU's slabs, or a new one, or when memory is out from another CPU's. Returns
+ * how many objects it pushed. */
+size_t mk_slub_take(depot *home, mk_cache *cache, mk_slub_array *array, size_t count)
 {
-    if (take_from_depot(home, cache, array, count, NULL)) {
-        return true;
-    }
-    slab *fresh = mk_slub_make_slab(home, cache);
+    size_t taken = take_from_depot(home, cache, array, count, NULL);
+    slab *fresh = taken ? NULL : mk_slub_make_slab(home, cache);
     if (fresh) {
         return take_from_depot(home, cache, array, count, fresh);
     }
-    for (depot *other = home->slub->first_depot; other; other = next_depot(other)) {
-        if (take_from_depot(other, cache, array, 1, NULL)) {
-            return true;
-        }
+    for (depot *other = home->slub->first_depot; other && !taken; other = next_depot(other)) {
+        taken = take_from_depot(other, cache, array, 1, NULL);
     }
-    return false;
+    return taken;
 }
 
 /* Marks the objects below `top` free, for as long as they are this slab's. Returns the new top. */
 static void **give_to_slab(slab *run, void **top, void **end, void **duplicate)
 {
-    const mk_cache cache = {.reciprocal = run->cache->reciprocal};
+    const mk_cache *cache = run->cache;
     uintptr_t start = (uintptr_t)run->start;
     size_t size_bytes = slab_bytes(run);
     size_t free_count = run->free_count;
     size_t offset = (uintptr_t)top[-1] - start;
     do {
-        size_t index = object_index(&cache, offset);
+        size_t index = object_index(cache, offset);
         if (MK_UNLIKELY(is_marked_free(run, index))) {
             *duplicate = top[-1];
         } else {
@@ -131,23 +110,11 @@ static void **give_to_slab(slab *run, void **top, void **end, void **duplicate)
     return top;
 }
 
-/* Each time the spare slabs outgrow their limit, they all go and the limit halves, until the next
- * slab is made. A long run of frees thus leaves little behind. */
-MK_NOINLINE static void limit_spare(depot *home)
-{
-    size_t cpu_count = MK_MAX(MK_LOAD(home->slub->cpu_count), FULL_SHARE_CPUS);
-    size_t limit = home->slub->spare_limit_pages * FULL_SHARE_CPUS / cpu_count;
-    if (home->spare_pages > limit >> home->overflows) {
-        mk_slub_release_spare(home, home->spare_pages);
-        home->overflows = MK_MIN(home->overflows + 1, MOST_HALVINGS);
-    }
-}
-
 static void leave(depot *home, mk_slub_array *array, void **top)
 {
     MK_STORE(array->top, top);
     if (home->spare_pages != 0) {
-        limit_spare(home);
+        mk_slub_limit_spare(home);
     }
     mk_release(&home->slub->hooks, &home->lock);
 }

@@ -1,11 +1,6 @@
 /* The heap's calls that are not inline: sized caches up to the largest class, whole pages above. */
 #include "internal.h"
 
-static size_t class_for(const mk_slub_cpu *cpu, size_t size_bytes)
-{
-    return cpu->cache_for_size[(size_bytes - 1) / MK_SLUB_CLASS_STEP];
-}
-
 static void *alloc_large(mk_slub_cpu *cpu, size_t size_bytes, size_t alignment)
 {
     if (mk_saturating_add(size_bytes, alignment) > PTRDIFF_MAX) {
@@ -39,22 +34,19 @@ void *mk_slub_alloc_slow(mk_slub_cpu *cpu, size_t size_bytes)
     if (size_bytes > MK_SLUB_MAX_CLASS_BYTES) {
         return alloc_large(cpu, size_bytes, MK_PAGE_SIZE);
     }
-    return mk_slub_get_object(cpu, &cpu->depot->slub->own_caches[class_for(cpu, size_bytes)]);
-}
-
-static slab *find_or_report(mk_slub *slub, const void *block)
-{
-    mk_fault_kind fault = MK_FAULT_FOREIGN_POINTER;
-    slab *run = mk_slub_find_live(slub, block, &fault);
-    if (!run) {
-        mk_slub_report(slub, fault, block);
-    }
-    return run;
+    size_t number = number_of(cpu, mk_slub_array_for(cpu, size_bytes));
+    return mk_slub_get_object(cpu, &cpu->depot->slub->own_caches[number]);
 }
 
 void mk_slub_free_slow(mk_slub_cpu *cpu, void *block)
 {
-    slab *run = block ? find_or_report(cpu->depot->slub, block) : NULL;
+    mk_slub *slub = cpu->depot->slub;
+    mk_slub_array *array = NULL;
+    if (mk_slub_recognise_live(cpu, block, &array)) {
+        mk_slub_put_object(cpu, slub->caches[number_of(cpu, array)], block);
+        return;
+    }
+    slab *run = mk_slub_accept(slub, block, NULL);
     if (run && run->cache) {
         mk_slub_put_object(cpu, run->cache, block);
     } else if (run) {
@@ -79,48 +71,41 @@ void *mk_slub_aligned_alloc(mk_slub_cpu *cpu, size_t size_bytes, size_t alignmen
     return mk_slub_alloc(cpu, mk_align_up(size_bytes, alignment));
 }
 
-/* 0 for a bad pointer. */
-MK_ALWAYS_INLINE size_t usable_size(mk_slub_cpu *cpu, const void *block, mk_fault_kind *fault)
+size_t mk_slub_usable_size(mk_slub_cpu *cpu, const void *block)
 {
-    mk_slub *slub = cpu->depot->slub;
-    size_t number = 0;
-    if (mk_slub_recognise(cpu, block, &number)) {
-        return slub->caches[number]->object_bytes;
+    mk_slub_array *array = NULL;
+    if (mk_slub_recognise_live(cpu, block, &array)) {
+        return array->object_bytes;
     }
-    const slab *run = mk_slub_find_live(slub, block, fault);
+    mk_fault_kind ignored = MK_FAULT_FOREIGN_POINTER;
+    const slab *run = mk_slub_find_live(cpu->depot->slub, block, &ignored);
     return run ? block_bytes(run) : 0;
 }
 
-size_t mk_slub_usable_size(mk_slub_cpu *cpu, const void *block)
+MK_NOINLINE static void *realloc_slow(mk_slub_cpu *cpu, void *block, size_t size_bytes)
 {
-    mk_fault_kind ignored = MK_FAULT_FOREIGN_POINTER;
-    return usable_size(cpu, block, &ignored);
-}
-
-void *mk_slub_realloc(mk_slub_cpu *cpu, void *block, size_t size_bytes)
-{
-    if (!block) {
-        return mk_slub_alloc(cpu, size_bytes);
+    const slab *run = mk_slub_accept(cpu->depot->slub, block, NULL);
+    if (!run) {
+        return block ? NULL : mk_slub_alloc(cpu, size_bytes);
     }
-    mk_fault_kind fault = MK_FAULT_FOREIGN_POINTER;
-    size_t old_bytes = usable_size(cpu, block, &fault);
-    if (old_bytes == 0) {
-        mk_slub_report(cpu->depot->slub, fault, block);
-        return NULL;
-    }
-    /* A block stays unless it is too small, or moving would save half of it. */
-    bool fits = size_bytes - 1 < old_bytes;
-    if (fits && (size_bytes >= old_bytes / 2 || old_bytes <= 16)) {
+    size_t old_bytes = block_bytes(run);
+    if (mk_slub_can_stay(old_bytes, size_bytes)) {
         return block;
     }
     void *moved = mk_slub_alloc(cpu, size_bytes);
     if (moved) {
         mk_memcpy(moved, block, MK_MIN(size_bytes, old_bytes));
     } else if (size_bytes != 0) {
-        return fits ? block : NULL;
+        return size_bytes <= old_bytes ? block : NULL;
     }
     mk_slub_free(cpu, block);
     return moved;
+}
+
+void *mk_slub_realloc(mk_slub_cpu *cpu, void *block, size_t size_bytes)
+{
+    void *resized = mk_slub_try_realloc(cpu, block, size_bytes);
+    return resized ? resized : realloc_slow(cpu, block, size_bytes);
 }
 
 bool mk_slub_owns(mk_slub_cpu *cpu, const void *address)

@@ -7,10 +7,14 @@
 
 #define DEFAULT_MAX_CACHES 256
 #define DEFAULT_SPARE_BYTES ((size_t)16 << 20)
+#define PAGES_PER_TAG_SHIFT 5
+#define LEAST_TAGS (2 * MK_CACHE_MAX_SLAB_PAGES) /* so that no offset from another slab passes */
+#define MOST_TAGS (1 << 24)
+#define PLACES_PER_ARRAY (sizeof(mk_slub_array) / MK_SLUB_PLACE_BYTES)
 
-_Static_assert((FIRST_NAMED_CACHE + MK_SLUB_MAX_CACHES) << MK_SLUB_TAG_PAGE_BITS <= UINT16_MAX,
-               "every cache number fits in a tag");
-_Static_assert(sizeof(mk_slub_cpu) % _Alignof(mk_slub_array) == 0, "the arrays follow the handle");
+_Static_assert((FIRST_NAMED_CACHE + MK_SLUB_MAX_CACHES) * PLACES_PER_ARRAY <= MK_PAGE_SIZE,
+               "every array's place fits in a tag");
+_Static_assert(SIZED_CACHES *PLACES_PER_ARRAY <= UINT8_MAX, "a sized cache's place is a byte");
 
 static size_t cache_limit(const mk_slub_config *config)
 {
@@ -18,9 +22,19 @@ static size_t cache_limit(const mk_slub_config *config)
     return FIRST_NAMED_CACHE + MK_MIN(named, MK_SLUB_MAX_CACHES);
 }
 
-static mk_sparse_shape table_shape(const mk_heap_config *config, unsigned entry_bytes)
+static mk_sparse_shape table_shape(const mk_heap_config *config)
 {
-    return (mk_sparse_shape){entry_bytes, config->span_bytes, config->buffer_bytes};
+    return (mk_sparse_shape){sizeof(uintptr_t), config->span_bytes, config->buffer_bytes};
+}
+
+static size_t tag_count(const mk_slub_config *config)
+{
+    const mk_heap_config *heap = &config->heap;
+    uint64_t span_bytes = heap->span_bytes ? heap->span_bytes : MK_SPARSE_DEFAULT_SPAN;
+    uint64_t count = heap->buffer_bytes ? heap->buffer_bytes >> MK_PAGE_SHIFT
+                                        : (span_bytes >> MK_PAGE_SHIFT) >> PAGES_PER_TAG_SHIFT;
+    count = config->tag_count ? config->tag_count : count;
+    return (size_t)1 << mk_log2_ceiling(MK_MIN(MK_MAX(count, LEAST_TAGS), MOST_TAGS));
 }
 
 static size_t handle_bytes(size_t limit)
@@ -30,7 +44,7 @@ static size_t handle_bytes(size_t limit)
 
 static size_t depot_bytes(size_t limit)
 {
-    return sizeof(depot) + limit * sizeof(slab_lists);
+    return sizeof(depot) + limit * sizeof(shelf);
 }
 
 static size_t cpu_bytes(size_t limit)
@@ -42,7 +56,7 @@ static size_t cpu_bytes(size_t limit)
 static depot *start_depot(mk_slub *slub, void **cursor)
 {
     depot *home = mk_take_piece(cursor, depot_bytes(slub->cache_limit));
-    mk_memset(home, 0, sizeof *home);
+    mk_memset(home, 0, depot_bytes(slub->cache_limit));
     home->slub = slub;
     mk_list_init(&home->large_blocks);
     for (size_t kind = 0; kind < DESCRIPTOR_KINDS; kind++) {
@@ -50,7 +64,7 @@ static depot *start_depot(mk_slub *slub, void **cursor)
     }
     for (size_t number = 0; number < slub->cache_limit; number++) {
         for (size_t state = 0; state < SLAB_STATES; state++) {
-            mk_list_init(&home->lists[number].in_state[state]);
+            mk_list_init(&home->shelves[number].slabs[state]);
         }
     }
     return home;
@@ -60,19 +74,22 @@ static mk_slub_cpu *start_cpu(mk_slub *slub, void *cursor)
 {
     mk_slub_cpu *cpu = mk_take_piece(&cursor, handle_bytes(slub->cache_limit));
     mk_slub_fill_size_table(slub, cpu);
-    cpu->tag_slots = slub->tags.slots;
-    cpu->tag_slot_mask = slub->tags.slot_mask;
+    cpu->tags = slub->tags;
+    cpu->tag_mask = slub->tag_mask;
     cpu->cookie = slub->cookie;
     cpu->depot = start_depot(slub, &cursor);
     cpu->depot->cpu = cpu;
 
     void **slots = mk_take_piece(&cursor, mk_slub_sized_array_slots() * sizeof(void *));
-    mk_memset(mk_slub_array_at(cpu, 0), 0, slub->cache_limit * sizeof(mk_slub_array));
+    for (size_t number = 0; number < slub->cache_limit; number++) {
+        mk_slub_place_array(array_of(cpu, number), NULL, slub->no_slots, 0);
+    }
     for (size_t number = 1; number <= SIZED_CACHES; number++) {
-        const mk_cache *cache = slub->caches[number];
-        *mk_slub_array_at(cpu, number) =
-            (mk_slub_array){slots, slots, slots + cache->array_objects, cache->reciprocal};
-        slots += cache->array_objects;
+        const mk_cache *cache = &slub->own_caches[number];
+        slots[0] = NULL;
+        cpu->depot->shelves[number].usual_slots = slots;
+        mk_slub_place_array(array_of(cpu, number), cache, slots, cache->array_objects);
+        slots += 1 + cache->array_objects;
     }
     return cpu;
 }
@@ -82,8 +99,8 @@ size_t mk_slub_metadata_size(const mk_slub_config *config)
     size_t limit = cache_limit(config);
     return MK_CACHE_LINE + mk_piece_size(sizeof(mk_slub)) +
            mk_page_store_metadata_size(config->heap.buffer_bytes) +
-           mk_sparse_metadata_size(table_shape(&config->heap, sizeof(uint16_t))) +
-           mk_sparse_metadata_size(table_shape(&config->heap, sizeof(uintptr_t))) +
+           mk_piece_size(tag_count(config) * sizeof(uintptr_t)) +
+           mk_sparse_metadata_size(table_shape(&config->heap)) +
            mk_piece_size(limit * sizeof(void *)) + cpu_bytes(limit);
 }
 
@@ -109,14 +126,17 @@ mk_status mk_slub_init(void *metadata, size_t metadata_bytes, const mk_slub_conf
     }
     made->hooks = heap->hooks;
     made->reclaim = config->reclaim;
-    made->cookie = mk_heap_key(heap, made);
+    made->cookie = (uint32_t)mk_heap_key(heap, made);
     made->alignment = MK_MAX(heap->alignment, MK_SLUB_CLASS_STEP);
     made->cache_limit = cache_limit(config);
     made->spare_limit_pages =
         mk_pages_for(config->spare_bytes ? config->spare_bytes : DEFAULT_SPARE_BYTES);
-    mk_sparse_init(&made->tags, &metadata, table_shape(heap, sizeof(uint16_t)), &made->store);
-    mk_sparse_init(&made->descriptors, &metadata, table_shape(heap, sizeof(uintptr_t)),
-                   &made->store);
+    made->tag_mask = tag_count(config) - 1;
+    made->tags = mk_take_piece(&metadata, tag_count(config) * sizeof(uintptr_t));
+    if (!config->metadata_is_zeroed) {
+        mk_memset(made->tags, 0, tag_count(config) * sizeof(uintptr_t));
+    }
+    mk_sparse_init(&made->descriptors, &metadata, table_shape(heap), &made->store);
     made->caches = mk_take_piece(&metadata, made->cache_limit * sizeof(void *));
     mk_memset(made->caches, 0, made->cache_limit * sizeof(void *));
     mk_slub_shape_own_caches(made);
@@ -157,7 +177,7 @@ static void release_list(mk_list *head)
 {
     while (!mk_list_is_empty(head)) {
         slab *run = slab_of_link(head->next);
-        mk_list_remove(&run->link);
+        run->cache ? mk_slub_unlist(run) : mk_list_remove(&run->link);
         mk_slub_release_run(run);
     }
 }
@@ -167,8 +187,13 @@ void mk_slub_destroy(mk_slub *slub)
     /* Named caches go first, since their structures lie in slabs of the cache of caches. */
     for (size_t number = slub->cache_limit - 1; number != 0; number--) {
         for (depot *home = slub->first_depot; home; home = home->next) {
+            if (slub->caches[number]) {
+                mk_slub_empty_array(home->cpu, slub->caches[number]);
+            }
+        }
+        for (depot *home = slub->first_depot; home; home = home->next) {
             for (size_t state = 0; state < SLAB_STATES; state++) {
-                release_list(&home->lists[number].in_state[state]);
+                release_list(&home->shelves[number].slabs[state]);
             }
         }
     }

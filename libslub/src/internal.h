@@ -4,7 +4,7 @@
  *          ^ refill  v drain
  *     CPU's depot       full, partial and empty slabs of each cache; its lock     depot.c
  *          ^ make    v release
- *     instance          the page store and two per-page tables; its lock          slab.c
+ *     instance          the page store, descriptor table and tags; its lock       slab.c
  *
  * An object is in exactly one state: live, in some CPU's array, or marked in its slab's bitmap. A
  * slab stays in the depot of the CPU that made it, so CPUs that keep to their own objects share no
@@ -15,10 +15,10 @@
 #define MEMKIT_SLUB_INTERNAL_H
 
 #include <memkit/base/list.h>
+#include <memkit/base/sparse.h>
 #include <memkit/slub.h>
 
 #define SLAB_MAX_OBJECTS 512
-#define ARRAY_MAX_OBJECTS 128 /* of a named cache */
 #define DESCRIPTOR_KINDS 3
 #define RELEASED_RUNS 16
 
@@ -26,24 +26,24 @@
 #define SIZED_CACHES 41
 enum {
     CACHE_OF_CACHES = SIZED_CACHES + 1,
-    CACHE_OF_ARRAYS,
     FIRST_NAMED_CACHE
 };
 
 /* How a cache tells a free object from a live one. */
 typedef enum cache_kind {
-    CACHE_COOKIE,      /* by the cookie in its first word */
+    CACHE_COOKIE,      /* by the cookie that it holds */
     CACHE_KEEPS_BYTES, /* by a byte in the descriptor */
     CACHE_INTERNAL     /* it need not: only the library frees these, straight to the slab */
 } cache_kind;
 
 struct mk_cache {
-    uint64_t reciprocal; /* of the stride; see mk_slub_array */
+    mk_slub_array array; /* what each CPU's array starts from */
+    uint32_t reciprocal; /* 2^32 / stride, rounded up */
     size_t number;
     size_t object_bytes;
     size_t stride;
     size_t slab_pages;
-    size_t array_objects;
+    size_t array_objects; /* the usual capacity */
     cache_kind kind;
     mk_object_hook *constructor;
     mk_object_hook *destructor;
@@ -72,21 +72,28 @@ typedef enum slab_state {
     SLAB_STATES
 } slab_state;
 
-typedef struct slab_lists {
-    mk_list in_state[SLAB_STATES];
-} slab_lists;
+/* What a CPU keeps for one cache. Only the lists are under the depot's lock. */
+typedef struct shelf {
+    mk_list slabs[SLAB_STATES];
+    void **usual_slots; /* NULL unless the cache is a sized one */
+    void **paged_slots; /* NULL unless the array is in pages of its own */
+    size_t paged_capacity;
+    size_t taken_objects; /* by refills, since the last drain */
+} shelf;
 
 typedef struct mk_slub_depot {
     mk_lock lock;
     mk_slub *slub;
     mk_slub_cpu *cpu;
     struct mk_slub_depot *next;
-    size_t spare_pages; /* in the empty slabs that have no destructor */
-    size_t next_victim; /* the cache whose spare slabs go first */
-    unsigned overflows; /* of the spare slabs, since a slab was last made */
+    size_t spare_pages;       /* in the empty slabs that have no destructor */
+    size_t next_victim;       /* the cache whose spare slabs go first */
+    unsigned overflows;       /* of the spare slabs, since a slab was last made */
+    size_t array_pages;       /* this and the next are under the instance's lock */
+    size_t array_reach_bytes; /* the objects that those pages have room for */
     mk_list large_blocks;
     mk_list descriptor_pages[DESCRIPTOR_KINDS]; /* those with room */
-    slab_lists lists[];                         /* by cache number */
+    shelf shelves[];                            /* by cache number */
 } depot;
 
 /* Pages that were given back lately, remembered only to name a double free as one. */
@@ -99,7 +106,7 @@ typedef struct released_run {
 struct mk_slub {
     mk_hooks hooks;
     void (*reclaim)(void *context);
-    uintptr_t cookie;
+    uint32_t cookie;
     size_t alignment;
     size_t cache_limit; /* numbers are below this */
     size_t spare_limit_pages;
@@ -107,14 +114,17 @@ struct mk_slub {
     depot *first_depot; /* the list only grows, at its back */
     mk_cache **caches;  /* by number */
     mk_cache own_caches[FIRST_NAMED_CACHE];
-    mk_sparse tags;
+    void *no_slots[1];
+    uintptr_t *tags;
+    uintptr_t tag_mask;
     mk_sparse descriptors;
 
     /* Guards `caches` against the calls that go through all of them. */
     _Alignas(MK_CACHE_LINE) mk_lock registry_lock;
-    /* Guards the rest, changes to the tables, and the storage of named caches' arrays. */
+    /* Guards the rest, changes to the descriptor table, and where arrays lie. */
     mk_lock lock;
     mk_page_store store;
+    size_t used_peak_pages; /* the highest footprint, less idle memory */
     size_t failures;
     size_t faults;
     size_t released_count;
@@ -150,7 +160,7 @@ static inline size_t objects_in(const mk_cache *cache, size_t page_count)
 /* offset / stride, for an offset that is a multiple of the stride. */
 static inline size_t object_index(const mk_cache *cache, size_t offset)
 {
-    return (size_t)((offset * ((cache->reciprocal >> 32) + 1)) >> 32);
+    return (size_t)(((uint64_t)offset * cache->reciprocal) >> 32);
 }
 
 static inline bool is_marked_free(const slab *run, size_t index)
@@ -168,14 +178,39 @@ static inline bool is_spare(const slab *run)
     return state_of(run) == SLAB_EMPTY && !run->cache->destructor;
 }
 
-/* The tag of each page of a slab or large block. */
+static inline size_t place_of(size_t cache_number)
+{
+    return cache_number * (sizeof(mk_slub_array) / MK_SLUB_PLACE_BYTES);
+}
+
+static inline mk_slub_array *array_of(mk_slub_cpu *cpu, size_t cache_number)
+{
+    return mk_slub_array_at(cpu, place_of(cache_number));
+}
+
+static inline size_t number_of(mk_slub_cpu *cpu, const mk_slub_array *array)
+{
+    return (size_t)(array - array_of(cpu, 0));
+}
+
+/* For another CPU's array, the instance's lock is held. */
+static inline size_t array_count(mk_slub_cpu *cpu, size_t cache_number)
+{
+    const shelf *kept = &cpu->depot->shelves[cache_number];
+    void **slots = kept->paged_slots ? kept->paged_slots : kept->usual_slots;
+    return slots ? (size_t)(MK_LOAD(array_of(cpu, cache_number)->top) - slots) - 1 : 0;
+}
+
+/* The tag of a run's pages: 0 unless the fast path may handle them. */
 static inline uintptr_t tag_of(const slab *run)
 {
-    if (!run->cache || run->cache->kind != CACHE_COOKIE) {
-        return 0;
-    }
-    return run->cache->number << MK_SLUB_TAG_PAGE_BITS |
-           ((uintptr_t)run->pages >> MK_PAGE_SHIFT) % MK_CACHE_MAX_SLAB_PAGES;
+    bool has_cookies = run->cache && run->cache->kind == CACHE_COOKIE;
+    return has_cookies ? (uintptr_t)run->pages + place_of(run->cache->number) : 0;
+}
+
+static inline uintptr_t *tag_for(const mk_slub *slub, const void *address)
+{
+    return &slub->tags[((uintptr_t)address >> MK_PAGE_SHIFT) & slub->tag_mask];
 }
 
 slab *mk_slub_find_slab_slow(mk_slub *slub, const void *address);
@@ -208,13 +243,20 @@ slab *mk_slub_make_slab(depot *home, mk_cache *cache);
 slab *mk_slub_make_large(depot *home, size_t size_bytes, size_t alignment);
 void mk_slub_release_run(slab *run);
 
-/* depot.c: `take` and `give` lock; for the others, the depot's lock is held */
-bool mk_slub_take(depot *home, mk_cache *cache, mk_slub_array *array, size_t count);
+/* depot.c: `take` and `give` lock; for `unlist`, the depot's lock is held */
+size_t mk_slub_take(depot *home, mk_cache *cache, mk_slub_array *array, size_t count);
 void *mk_slub_give(mk_slub *slub, mk_cache *cache, mk_slub_array *array, size_t count);
 void mk_slub_unlist(slab *run);
-void mk_slub_release_spare(depot *home, size_t page_count);
+
+/* budget.c */
+size_t mk_slub_release_spare(depot *home, size_t page_count);
+void mk_slub_limit_spare(depot *home);
+bool mk_slub_may_grow(depot *home, size_t page_count, size_t size_bytes);
+void mk_slub_make_room(depot *home, size_t page_count);
 
 /* array.c */
+void mk_slub_place_array(mk_slub_array *array, const mk_cache *cache, void **slots,
+                         size_t capacity);
 void *mk_slub_get_object(mk_slub_cpu *cpu, mk_cache *cache);
 void mk_slub_put_object(mk_slub_cpu *cpu, mk_cache *cache, void *object);
 void *mk_slub_empty_array(mk_slub_cpu *cpu, mk_cache *cache);
@@ -222,6 +264,7 @@ void *mk_slub_empty_array(mk_slub_cpu *cpu, mk_cache *cache);
 /* misuse.c */
 bool mk_slub_is_live(const slab *run, size_t index);
 slab *mk_slub_find_live(mk_slub *slub, const void *block, mk_fault_kind *fault);
+slab *mk_slub_accept(mk_slub *slub, const void *block, const mk_cache *cache);
 void mk_slub_report(mk_slub *slub, mk_fault_kind kind, const void *address);
 void mk_slub_report_duplicate(mk_slub *slub, const void *duplicate);
 

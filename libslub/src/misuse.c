@@ -8,10 +8,10 @@ static bool is_in_an_array(mk_slub *slub, const mk_cache *cache, const void *obj
     bool found = false;
     mk_acquire(&slub->hooks, &slub->lock);
     for (const depot *home = slub->first_depot; home; home = home->next) {
-        mk_slub_array *array = mk_slub_array_at(home->cpu, cache->number);
-        void **top = MK_LOAD_ACQUIRE(array->top);
-        for (void **slot = array->bottom; slot != top; slot++) {
-            found |= MK_LOAD(*slot) == object;
+        mk_slub_array *array = array_of(home->cpu, cache->number);
+        void **slot = MK_LOAD_ACQUIRE(array->top) - 1;
+        for (const void *cached; (cached = MK_LOAD(*slot)) != NULL; slot--) {
+            found |= cached == object;
         }
     }
     mk_release(&slub->hooks, &slub->lock);
@@ -26,7 +26,7 @@ bool mk_slub_is_live(const slab *run, size_t index)
     if (run->cache->kind == CACHE_KEEPS_BYTES) {
         return run->live[index];
     }
-    if (mk_slub_first_word(object) != slub->cookie) {
+    if (mk_slub_cookie_of(object) != slub->cookie) {
         return true;
     }
     mk_acquire(&slub->hooks, &run->depot->lock);
@@ -75,6 +75,25 @@ void mk_slub_report(mk_slub *slub, mk_fault_kind kind, const void *address)
     slub->faults++;
     mk_release(&slub->hooks, &slub->lock);
     mk_report(&slub->hooks, "slub", kind, (uintptr_t)address);
+}
+
+/* The descriptor of a block that is about to be freed, to `cache` unless that is NULL. Gives NULL
+ * for NULL, and after reporting misuse. */
+slab *mk_slub_accept(mk_slub *slub, const void *block, const mk_cache *cache)
+{
+    if (!block) {
+        return NULL;
+    }
+    mk_fault_kind fault = MK_FAULT_FOREIGN_POINTER;
+    slab *run = mk_slub_find_live(slub, block, &fault);
+    if (!run || (cache && run->cache != cache)) {
+        mk_slub_report(slub, run ? MK_FAULT_WRONG_CACHE : fault, block);
+        return NULL;
+    }
+    if (tag_of(run) != 0) {
+        MK_STORE(*tag_for(slub, block), tag_of(run));
+    }
+    return run;
 }
 
 /* For what mk_slub_give returns, which is usually NULL. */

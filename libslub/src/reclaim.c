@@ -4,7 +4,7 @@
 /* Takes an empty slab off its list. */
 static slab *take_empty(depot *home, const mk_cache *cache)
 {
-    mk_list *empty = &home->lists[cache->number].in_state[SLAB_EMPTY];
+    mk_list *empty = &home->shelves[cache->number].slabs[SLAB_EMPTY];
     slab *run = NULL;
     mk_acquire(&home->slub->hooks, &home->lock);
     if (!mk_list_is_empty(empty)) {
@@ -33,9 +33,8 @@ size_t mk_slub_release_empty(mk_slub *slub, mk_cache *cache)
     return slab_count;
 }
 
-/* Goes down from `highest` to `lowest`. Named caches thus come before the caches that hold their
- * arrays, and before the sized ones that their destructors may free to. Counts the slabs released,
- * except the library's own. */
+/* Goes down from `highest` to `lowest`, so named caches come before the sized ones that their
+ * destructors may free to. Counts the slabs released, except the library's own. */
 static size_t sweep(mk_slub_cpu *cpu, size_t lowest, size_t highest, bool release)
 {
     mk_slub *slub = cpu->depot->slub;
@@ -61,11 +60,8 @@ void mk_slub_flush(mk_slub_cpu *cpu)
 
 void mk_slub_park(mk_slub_cpu *cpu)
 {
-    depot *home = cpu->depot;
     mk_slub_flush(cpu);
-    mk_acquire(&home->slub->hooks, &home->lock);
-    mk_slub_release_spare(home, home->spare_pages);
-    mk_release(&home->slub->hooks, &home->lock);
+    mk_slub_release_spare(cpu->depot, SIZE_MAX);
 }
 
 size_t mk_slub_reap(mk_slub_cpu *cpu)
@@ -75,9 +71,7 @@ size_t mk_slub_reap(mk_slub_cpu *cpu)
 
 size_t mk_cache_shrink(mk_slub_cpu *cpu, mk_cache *cache)
 {
-    size_t slab_count = sweep(cpu, cache->number, cache->number, true);
-    sweep(cpu, CACHE_OF_ARRAYS, CACHE_OF_ARRAYS, true);
-    return slab_count;
+    return sweep(cpu, cache->number, cache->number, true);
 }
 
 static size_t held_pages(mk_slub *slub)

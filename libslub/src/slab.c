@@ -2,14 +2,8 @@
  *
  *     | object | object | ... | object | tail |
  *
- * Every page of a run has its descriptor in one table, and its tag, unless that is 0, in the other.
- */
+ * Every page of a run has its descriptor in the table. A tag may be missing, but is never stale. */
 #include "internal.h"
-
-/* Spare slabs up to this share of the footprint, or this many pages, may raise the peak. Without
- * such slack, two sizes that take turns would keep making and releasing each other's slabs. */
-#define SLACK_SHARE 16
-#define SLACK_PAGES 64
 
 static uintptr_t first_page(const slab *run)
 {
@@ -24,17 +18,16 @@ slab *mk_slub_find_slab_slow(mk_slub *slub, const void *address)
     return run;
 }
 
-static bool enter_in_tables(mk_slub *slub, slab *run)
+/* Tags race with those of other slabs, and the loser's next free takes the slow path once. */
+static void set_tags(const mk_slub *slub, const slab *run, bool present)
 {
-    if (!mk_sparse_fill_run(&slub->descriptors, first_page(run), run->page_count, (uintptr_t)run)) {
-        return false;
-    }
     uintptr_t tag = tag_of(run);
-    if (tag == 0 || mk_sparse_fill_run(&slub->tags, first_page(run), run->page_count, tag)) {
-        return true;
+    for (size_t offset = 0; tag != 0 && offset < slab_bytes(run); offset += MK_PAGE_SIZE) {
+        uintptr_t *place = tag_for(slub, run->pages + offset);
+        if (present || MK_LOAD(*place) == tag) {
+            MK_STORE(*place, present ? tag : 0);
+        }
     }
-    mk_sparse_clear_run(&slub->descriptors, first_page(run), run->page_count);
-    return false;
 }
 
 static bool try_pages(mk_slub *slub, slab *run, size_t page_count)
@@ -42,35 +35,18 @@ static bool try_pages(mk_slub *slub, slab *run, size_t page_count)
     run->page_count = page_count;
     run->pages = mk_page_store_get(&slub->store, page_count);
     run->start = run->pages;
-    if (run->pages && !enter_in_tables(slub, run)) {
+    if (run->pages &&
+        !mk_sparse_fill_run(&slub->descriptors, first_page(run), page_count, (uintptr_t)run)) {
         mk_page_store_put(&slub->store, run->pages, page_count);
         return false;
     }
     return run->pages != NULL;
 }
 
-/* Gives spare slabs back where taking `page_count` more would raise the peak. */
-static void make_room(depot *home, size_t page_count)
-{
-    mk_slub *slub = home->slub;
-    if (home->spare_pages <= SLACK_PAGES) {
-        return;
-    }
-    mk_acquire(&slub->hooks, &slub->lock);
-    size_t held = slub->store.held_pages;
-    size_t room = slub->store.peak_pages - held;
-    mk_release(&slub->hooks, &slub->lock);
-    size_t slack = MK_MAX(held / SLACK_SHARE, SLACK_PAGES);
-    if (page_count > room && home->spare_pages > slack) {
-        mk_slub_release_spare(home, MK_MIN(page_count - room, home->spare_pages - slack));
-    }
-}
-
 /* A described run of `most` pages, or else as few as `least`. The depot's lock is held. */
 static slab *make_run(depot *home, mk_cache *cache, size_t most, size_t least)
 {
     mk_slub *slub = home->slub;
-    make_room(home, most);
     slab *run = mk_slub_get_descriptor(home, cache);
     if (!run) {
         return NULL;
@@ -91,12 +67,12 @@ static slab *make_run(depot *home, mk_cache *cache, size_t most, size_t least)
 
 /* Objects that were never handed out get the cookie too, and so does the tail, whose offset looks
  * like an object's. Freeing either then takes the slow path, which refuses it. */
-static void set_cookies(const slab *run, uintptr_t cookie)
+static void set_cookies(const slab *run, uint32_t cookie)
 {
     size_t stride = run->cache->stride;
     char *start = run->start;
     for (size_t offset = 0, end = slab_bytes(run); offset < end; offset += stride) {
-        mk_slub_set_first_word(start + offset, cookie);
+        mk_slub_set_cookie(start + offset, cookie);
     }
 }
 
@@ -113,6 +89,7 @@ static void construct(slab *run)
 slab *mk_slub_make_slab(depot *home, mk_cache *cache)
 {
     mk_slub *slub = home->slub;
+    mk_slub_make_room(home, cache->slab_pages);
     mk_acquire(&slub->hooks, &home->lock);
     slab *run = make_run(home, cache, cache->slab_pages, mk_pages_for(cache->stride));
     mk_release(&slub->hooks, &home->lock);
@@ -130,6 +107,7 @@ slab *mk_slub_make_slab(depot *home, mk_cache *cache)
     } else {
         set_cookies(run, slub->cookie);
     }
+    set_tags(slub, run, true);
     return run;
 }
 
@@ -137,6 +115,7 @@ slab *mk_slub_make_large(depot *home, size_t size_bytes, size_t alignment)
 {
     mk_slub *slub = home->slub;
     size_t page_count = mk_pages_for(size_bytes) + ((alignment - 1) >> MK_PAGE_SHIFT);
+    mk_slub_make_room(home, page_count);
     mk_acquire(&slub->hooks, &home->lock);
     slab *run = make_run(home, NULL, page_count, page_count);
     if (run) {
@@ -158,9 +137,7 @@ void mk_slub_release_run(slab *run)
     }
     mk_acquire(&slub->hooks, &slub->lock);
     slub->released[slub->released_count++ % RELEASED_RUNS] = memory;
-    if (tag_of(run) != 0) {
-        mk_sparse_clear_run(&slub->tags, first_page(run), run->page_count);
-    }
+    set_tags(slub, run, false);
     mk_sparse_clear_run(&slub->descriptors, first_page(run), run->page_count);
     mk_page_store_put(&slub->store, run->pages, run->page_count);
     mk_release(&slub->hooks, &slub->lock);

@@ -13,10 +13,10 @@ static size_t count_slabs(mk_list *head, mk_cache_statistics *statistics)
     return slab_count;
 }
 
-static size_t count_array(mk_slub *slub, mk_slub_array *array)
+static size_t count_array(mk_slub *slub, mk_slub_cpu *cpu, const mk_cache *cache)
 {
     mk_acquire(&slub->hooks, &slub->lock);
-    size_t count = array->bottom ? (size_t)(MK_LOAD(array->top) - array->bottom) : 0;
+    size_t count = array_count(cpu, cache->number);
     mk_release(&slub->hooks, &slub->lock);
     return count;
 }
@@ -29,12 +29,12 @@ void mk_slub_count(mk_slub *slub, const mk_cache *cache, mk_cache_statistics *st
         .slab_objects = objects_in(cache, cache->slab_pages),
     };
     for (depot *home = slub->first_depot; home; home = next_depot(home)) {
-        mk_list *lists = home->lists[cache->number].in_state;
+        mk_list *lists = home->shelves[cache->number].slabs;
         mk_acquire(&slub->hooks, &home->lock);
         statistics->full_slabs += count_slabs(&lists[SLAB_FULL], statistics);
         statistics->partial_slabs += count_slabs(&lists[SLAB_PARTIAL], statistics);
         statistics->empty_slabs += count_slabs(&lists[SLAB_EMPTY], statistics);
-        statistics->cached_objects += count_array(slub, mk_slub_array_at(home->cpu, cache->number));
+        statistics->cached_objects += count_array(slub, home->cpu, cache);
         mk_release(&slub->hooks, &home->lock);
     }
     statistics->live_objects -= MK_MIN(statistics->live_objects, statistics->cached_objects);
@@ -56,8 +56,7 @@ static void add_cache(mk_slub_cpu *cpu, const mk_cache *cache, mk_heap_statistic
     statistics->free_bytes += free_objects * cache->object_bytes;
 
     /* Another CPU's array is out of reach; this CPU's, and every slab, is not. */
-    size_t in_reach = count_array(slub, mk_slub_array_at(cpu, cache->number)) +
-                      counts.partial_slabs + counts.empty_slabs;
+    size_t in_reach = count_array(slub, cpu, cache) + counts.partial_slabs + counts.empty_slabs;
     if (cache->number <= SIZED_CACHES && in_reach != 0) {
         statistics->largest_request_bytes = cache->object_bytes;
     }

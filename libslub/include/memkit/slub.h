@@ -8,15 +8,15 @@
  * give handlers their own, with lock hooks that mask interrupts). Any CPU may free any block.
  *
  * Costs: alloc and free take constant time, with no lock and no atomic read-modify-write, while the
- * handle's array for that size is neither empty nor full. Otherwise they move half an array under a
- * lock, and may call the page source. */
+ * handle's array for that size is neither empty nor full. Otherwise they refill, grow or drain the
+ * array under a lock, and may call the page source. */
 #ifndef MEMKIT_SLUB_H
 #define MEMKIT_SLUB_H
 
 #include <memkit/heap.h>
 
 #define MK_SLUB_MAX_CLASS_BYTES 32768 /* larger requests take whole pages */
-#define MK_SLUB_MAX_CACHES 2000
+#define MK_SLUB_MAX_CACHES 960
 #define MK_CACHE_MAX_SLAB_PAGES 32
 #define MK_CACHE_MAX_OBJECT_BYTES (MK_CACHE_MAX_SLAB_PAGES * MK_PAGE_SIZE)
 #define MK_CACHE_MAX_NAME_LENGTH 31
@@ -33,14 +33,20 @@ typedef struct mk_slub_config {
      * and all others to 16. A power-of-two size up to a page is always aligned to itself. */
     mk_heap_config heap;
     /* How many named caches can exist at once: 256 by default, MK_SLUB_MAX_CACHES at most. Each
-     * adds ten words to every handle. */
+     * adds 112 bytes to every handle. */
     size_t max_caches;
-    /* The most that a CPU keeps in empty slabs: 16 MiB by default. More than four CPUs share four
-     * times this. Empty slabs also go back when they would raise the peak, and on a reap. */
+    /* The most that a CPU keeps in empty slabs, and again in arrays that have grown: 16 MiB by
+     * default. More than four CPUs share four times this. A small value keeps slow paths short. */
     size_t spare_bytes;
     /* Called with `heap.hooks.context` and no lock held, before a request fails for want of pages.
      * It should have the other CPUs call mk_slub_flush. The request is then tried once more. */
     void (*reclaim)(void *context);
+    /* A free is fastest while the slabs in use lie within this many pages, modulo this number. It
+     * is rounded up to a power of two, from 64 to 2^24, and each costs a word. The default is one
+     * for every 32 pages of `heap.span_bytes`, or for every page of a fixed buffer. */
+    size_t tag_count;
+    /* The metadata is all zeros already, so the tags need not be written, nor be resident. */
+    bool metadata_is_zeroed;
 } mk_slub_config;
 
 /* ---- The instance and its CPUs ---- */

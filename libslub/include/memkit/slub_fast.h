@@ -1,139 +1,169 @@
 /* libslub's fast paths, inline. Include memkit/slub.h; nothing here is a stable interface.
  *
- *     alloc:  size --table--> cache --> pop the CPU's array, clear the cookie
- *     free:   address --page's tag--> cache --> two checks, set the cookie, push
+ *     alloc:  size --table--> the CPU's array --> pop, clear the cookie
+ *     free:   address --its page's tag--> the CPU's array --> two checks, set the cookie, push
  *
  * Whatever is unusual, misuse included, falls through to a slow path that looks again with care. */
 #ifndef MEMKIT_SLUB_FAST_H
 #define MEMKIT_SLUB_FAST_H
 
-#include <memkit/base/sparse.h>
+#include <memkit/base/bits.h>
 #include <memkit/slub.h>
 
-/* A page's tag is two bytes: | cache number: 11 bits | its slab's first page, modulo 32: 5 bits |
- * Pages that the fast path must not handle have the tag 0. */
-#define MK_SLUB_TAG_PAGE_BITS 5
-#define MK_SLUB_TAG_KEY_SHIFT (MK_SPARSE_LEAF_SHIFT - 1)
 #define MK_SLUB_CLASS_STEP 8
+
+/* The cookie is bytes 4 to 7 of a free object. Byte 0 is the likeliest to have just been written,
+ * and a CPU stalls on a load that overlaps a narrower store still in flight. */
+#define MK_SLUB_COOKIE_OFFSET 4
+
+/* An array's place in a handle is counted in these units, so that one instruction can scale it. */
+#define MK_SLUB_PLACE_BYTES 8
 
 MK_BEGIN_DECLS
 
-/* One CPU's stack of free objects for one cache. Other CPUs read it to confirm a double free. */
+/* One CPU's stack of free objects for one cache. A NULL lies below the first. Other CPUs read it
+ * to confirm a double free.
+ *
+ * The stride is an odd number times 2^k, and `inverse` times that odd number is 1. So the offset of
+ * object i, times `inverse`, is i * 2^k. The multiplication is one-to-one, so any other offset
+ * gives a product with one of the `stray_bits`: below bit k, or too high for a slab. */
 typedef struct mk_slub_array {
-    void **top;
-    void **bottom;
+    MK_ALIGNAS(32) void **top;
     void **limit;
-    /* 2^64 / stride, rounded up. An offset is a multiple of the stride exactly when offset times
-     * this, modulo 2^64, is below this (Lemire, Kaser and Kurz, 2019). No offset passes for 0. */
-    uint64_t reciprocal;
+    uintptr_t inverse;
+    int32_t stray_bits; /* negative, so that it extends over a whole word */
+    uint32_t object_bytes;
 } mk_slub_array;
 
-/* One array for each cache number follows this structure in memory. */
+/* One array for each cache number follows this structure in memory.
+ *
+ * A page's tag is its slab's address plus its array's place. The tags are a direct-mapped cache of
+ * the descriptor table, shared by all CPUs. A tag of some other page needs no test of its own: the
+ * offset from that slab is far too large. An unused tag is 0, and array 0 is always empty and full.
+ */
 struct mk_slub_cpu {
-    uint8_t cache_for_size[MK_SLUB_MAX_CLASS_BYTES / MK_SLUB_CLASS_STEP];
-    const mk_sparse_slot *tag_slots;
-    uintptr_t tag_slot_mask;
-    uintptr_t cookie; /* the first word of every free object */
+    MK_ALIGNAS(32) const uintptr_t *tags;
+    uintptr_t tag_mask;
+    uint32_t cookie;
     struct mk_slub_depot *depot;
+    uint8_t place_for_size[MK_SLUB_MAX_CLASS_BYTES / MK_SLUB_CLASS_STEP + 1];
 };
 
 void *mk_slub_alloc_slow(mk_slub_cpu *cpu, size_t size_bytes);
 void mk_slub_free_slow(mk_slub_cpu *cpu, void *block);
 
-MK_ALWAYS_INLINE mk_slub_array *mk_slub_array_at(mk_slub_cpu *cpu, size_t cache_number)
+MK_ALWAYS_INLINE mk_slub_array *mk_slub_array_at(mk_slub_cpu *cpu, size_t place)
 {
-    return (mk_slub_array *)(void *)(cpu + 1) + cache_number;
+    return (mk_slub_array *)(void *)((char *)(cpu + 1) + place * MK_SLUB_PLACE_BYTES);
 }
 
-/* Objects have whatever type their user gave them, so the word is copied, not assigned. */
-MK_ALWAYS_INLINE uintptr_t mk_slub_first_word(const void *object)
+/* `size_bytes` is at most the largest class. 0 gives array 0. */
+MK_ALWAYS_INLINE mk_slub_array *mk_slub_array_for(mk_slub_cpu *cpu, size_t size_bytes)
 {
-    uintptr_t word;
-    mk_memcpy(&word, object, sizeof word);
-    return word;
+    size_t steps = (size_bytes + MK_SLUB_CLASS_STEP - 1) / MK_SLUB_CLASS_STEP;
+    return mk_slub_array_at(cpu, cpu->place_for_size[steps]);
 }
 
-MK_ALWAYS_INLINE void mk_slub_set_first_word(void *object, uintptr_t word)
+/* Objects have whatever type their user gave them, so the cookie is copied, not assigned. */
+MK_ALWAYS_INLINE uint32_t mk_slub_cookie_of(const void *object)
 {
-    mk_memcpy(object, &word, sizeof word);
+    uint32_t cookie;
+    mk_memcpy(&cookie, (const char *)object + MK_SLUB_COOKIE_OFFSET, sizeof cookie);
+    return cookie;
 }
 
-MK_ALWAYS_INLINE bool mk_slub_pop(mk_slub_array *array, void **object)
+MK_ALWAYS_INLINE void mk_slub_set_cookie(void *object, uint32_t cookie)
+{
+    mk_memcpy((char *)object + MK_SLUB_COOKIE_OFFSET, &cookie, sizeof cookie);
+}
+
+/* Pops an object, or gives NULL. */
+MK_ALWAYS_INLINE void *mk_slub_try_pop(mk_slub_array *array)
 {
     void **top = array->top;
-    if (MK_UNLIKELY(top == array->bottom)) {
-        return false;
+    void *object = top[-1];
+    if (MK_LIKELY(object)) {
+        MK_STORE(array->top, top - 1);
+        mk_slub_set_cookie(object, 0);
     }
-    *object = top[-1];
-    MK_STORE(array->top, top - 1);
-    return true;
+    return object;
 }
 
-MK_ALWAYS_INLINE bool mk_slub_push(mk_slub_array *array, void *object)
+/* Pushes an object, unless the array is full or the object looks free already. */
+MK_ALWAYS_INLINE bool mk_slub_try_push(mk_slub_array *array, void *object, uint32_t cookie)
 {
     void **top = array->top;
-    if (MK_UNLIKELY(top == array->limit)) {
+    if (MK_UNLIKELY(top == array->limit) || MK_UNLIKELY(mk_slub_cookie_of(object) == cookie)) {
         return false;
     }
+    mk_slub_set_cookie(object, cookie);
     MK_STORE(*top, object);
     MK_STORE_RELEASE(array->top, top + 1);
     return true;
 }
 
-MK_ALWAYS_INLINE bool mk_slub_try_alloc(mk_slub_cpu *cpu, size_t size_bytes, void **block)
-{
-    size_t last_byte = size_bytes - 1; /* 0 wraps, and is too large */
-    if (MK_UNLIKELY(last_byte >= MK_SLUB_MAX_CLASS_BYTES)) {
-        return false;
-    }
-    size_t cache_number = cpu->cache_for_size[last_byte / MK_SLUB_CLASS_STEP];
-    if (!mk_slub_pop(mk_slub_array_at(cpu, cache_number), block)) {
-        return false;
-    }
-    mk_slub_set_first_word(*block, 0);
-    return true;
-}
-
-/* Finds the cache of what is plainly a live object. The object is read only once it is known to be
- * one of ours. */
-MK_ALWAYS_INLINE bool mk_slub_recognise(mk_slub_cpu *cpu, const void *block, size_t *cache_number)
+/* Finds the array for an address at which an object starts, without reading the object. NULL
+ * passes too, with array 0. */
+MK_ALWAYS_INLINE bool mk_slub_recognise(mk_slub_cpu *cpu, const void *block, mk_slub_array **array)
 {
     uintptr_t address = (uintptr_t)block;
-    uintptr_t page = address >> MK_PAGE_SHIFT;
-    mk_sparse_leaf *leaf = NULL;
-    if (!mk_sparse_front(cpu->tag_slots, cpu->tag_slot_mask, page >> MK_SLUB_TAG_KEY_SHIFT,
-                         &leaf)) {
-        return false;
-    }
-    size_t tag = leaf->entries.halves[page % MK_COUNT_OF(leaf->entries.halves)];
-    *cache_number = tag >> MK_SLUB_TAG_PAGE_BITS;
-    uint64_t offset = (address - (tag << MK_PAGE_SHIFT)) % MK_CACHE_MAX_OBJECT_BYTES;
-    uint64_t reciprocal = mk_slub_array_at(cpu, *cache_number)->reciprocal;
-    return MK_LIKELY(offset * reciprocal < reciprocal) &&
-           MK_LIKELY(mk_slub_first_word(block) != cpu->cookie);
+    uintptr_t tag = MK_LOAD(cpu->tags[(address >> MK_PAGE_SHIFT) & cpu->tag_mask]);
+    uintptr_t offset = address - mk_align_down(tag, MK_PAGE_SIZE);
+    *array = mk_slub_array_at(cpu, tag % MK_PAGE_SIZE);
+    return MK_LIKELY((offset * (*array)->inverse & (uintptr_t)(intptr_t)(*array)->stray_bits) == 0);
 }
 
-MK_ALWAYS_INLINE bool mk_slub_try_keep(mk_slub_cpu *cpu, size_t cache_number, void *block)
+/* As mk_slub_recognise, for an object that is plainly live. */
+MK_ALWAYS_INLINE bool mk_slub_recognise_live(mk_slub_cpu *cpu, const void *block,
+                                             mk_slub_array **array)
 {
-    uintptr_t cookie = cpu->cookie;
-    if (!mk_slub_push(mk_slub_array_at(cpu, cache_number), block)) {
-        return false;
-    }
-    mk_slub_set_first_word(block, cookie);
-    return true;
+    return mk_slub_recognise(cpu, block, array) && MK_LIKELY((*array)->object_bytes != 0) &&
+           MK_LIKELY(mk_slub_cookie_of(block) != cpu->cookie);
+}
+
+MK_ALWAYS_INLINE void *mk_slub_try_alloc(mk_slub_cpu *cpu, size_t size_bytes)
+{
+    return MK_LIKELY(size_bytes <= MK_SLUB_MAX_CLASS_BYTES)
+               ? mk_slub_try_pop(mk_slub_array_for(cpu, size_bytes))
+               : NULL;
 }
 
 MK_ALWAYS_INLINE bool mk_slub_try_free(mk_slub_cpu *cpu, void *block)
 {
-    size_t cache_number = 0;
-    return mk_slub_recognise(cpu, block, &cache_number) &&
-           mk_slub_try_keep(cpu, cache_number, block);
+    mk_slub_array *array = NULL;
+    return mk_slub_recognise(cpu, block, &array) && mk_slub_try_push(array, block, cpu->cookie);
+}
+
+/* A resized block stays unless it is too small, or moving would save more than half of it. */
+MK_ALWAYS_INLINE bool mk_slub_can_stay(size_t old_bytes, size_t size_bytes)
+{
+    return size_bytes - 1 < old_bytes && size_bytes + 16 > old_bytes / 2;
+}
+
+MK_ALWAYS_INLINE void *mk_slub_try_realloc(mk_slub_cpu *cpu, void *block, size_t size_bytes)
+{
+    mk_slub_array *array = NULL;
+    if (!mk_slub_recognise_live(cpu, block, &array)) {
+        return NULL;
+    }
+    size_t old_bytes = array->object_bytes;
+    if (mk_slub_can_stay(old_bytes, size_bytes)) {
+        return block;
+    }
+    void *moved = mk_slub_try_alloc(cpu, size_bytes);
+    if (MK_LIKELY(moved)) {
+        mk_memcpy(moved, block, MK_MIN(size_bytes, old_bytes));
+        if (!mk_slub_try_push(array, block, cpu->cookie)) {
+            mk_slub_free_slow(cpu, block);
+        }
+    }
+    return moved;
 }
 
 MK_ALWAYS_INLINE void *mk_slub_alloc(mk_slub_cpu *cpu, size_t size_bytes)
 {
-    void *block = NULL;
-    return mk_slub_try_alloc(cpu, size_bytes, &block) ? block : mk_slub_alloc_slow(cpu, size_bytes);
+    void *block = mk_slub_try_alloc(cpu, size_bytes);
+    return MK_LIKELY(block) ? block : mk_slub_alloc_slow(cpu, size_bytes);
 }
 
 MK_ALWAYS_INLINE void mk_slub_free(mk_slub_cpu *cpu, void *block)

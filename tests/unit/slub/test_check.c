@@ -5,7 +5,7 @@
 
 static const char *const invariants[] = {
     "each page of a slab leads to its descriptor",
-    "each page of a slab has the slab's tag",
+    "a tag is that of a slab, for one of its pages",
     "a free object is left alone",
     "a free object is left alone",
     "a bitmap marks only objects that exist",
@@ -21,9 +21,12 @@ static const char *const invariants[] = {
     "an array holds objects of its own cache",
     "a free object is in one place only",
     "a free object is in one place only",
-    "an array's top is within the array",
-    "every page in the tables belongs to a listed slab",
-    "every page in the tables belongs to a listed slab",
+    "an array's top lies between a NULL and its limit",
+    "an array's top lies between a NULL and its limit",
+    "an array's top lies between a NULL and its limit",
+    "every page in the table belongs to a listed slab",
+    "a tag is that of a slab, for one of its pages",
+    "a tag is that of a slab, for one of its pages",
 };
 
 /* `run` is a partial slab of 16-byte objects. The first is live, and the last is in the bitmap. */
@@ -31,13 +34,14 @@ static void plant(int row, slab *run, mk_slub_array *array)
 {
     uintptr_t page = (uintptr_t)run->pages >> MK_PAGE_SHIFT;
     char *last = run->start + (size_t)(run->object_count - 1) * 16;
-    mk_list *lists = run->depot->lists[run->cache->number].in_state;
+    mk_list *lists = run->depot->shelves[run->cache->number].slabs;
+    void **slots = run->depot->shelves[run->cache->number].usual_slots;
     /* clang-format off */
     switch (row) {
     case 0: mk_sparse_set(&slub->descriptors, page, 0); break;
-    case 1: mk_sparse_set(&slub->tags, page, tag_of(run) + 1); break;
-    case 2: *last ^= 1; break;
-    case 3: *(char *)array->top[-1] ^= 1; break;
+    case 1: *tag_for(slub, run->pages) += place_of(1); break;
+    case 2: last[MK_SLUB_COOKIE_OFFSET] ^= 1; break;
+    case 3: mk_slub_set_cookie(array->top[-1], 0); break;
     case 4: run->object_count--; break;
     case 5: run->free_count--; break;
     case 6: mk_list_remove(&run->link); mk_list_insert_after(&lists[SLAB_FULL], &run->link); break;
@@ -51,9 +55,12 @@ static void plant(int row, slab *run, mk_slub_array *array)
     case 14: array->top[-1] = last + 8; break;
     case 15: array->top[-1] = last; break;
     case 16: array->top[-1] = array->top[-2]; break;
-    case 17: array->top = array->bottom - 1; break;
-    case 18: mk_sparse_set(&slub->descriptors, page + 100, (uintptr_t)run); break;
-    default: mk_sparse_set(&slub->tags, page + 100, 1);
+    case 17: array->top = slots; break;
+    case 18: array->top = array->limit + 1; break;
+    case 19: slots[0] = last; break;
+    case 20: mk_sparse_set(&slub->descriptors, page + 100, (uintptr_t)run); break;
+    case 21: *tag_for(slub, run->pages + 100 * MK_PAGE_SIZE) = tag_of(run); break;
+    default: *tag_for(slub, &faults) = (uintptr_t)&faults;
     }
     /* clang-format on */
 }
@@ -64,7 +71,7 @@ TEST_EACH(check_names_a_planted_corruption, MK_COUNT_OF(invariants))
     start();
     slab *run = find_slab(slub, mk_slub_alloc(cpu, 16));
     ck_assert_int_eq(mk_slub_check(cpu, &damage), MK_OK);
-    plant(row, run, mk_slub_array_at(cpu, run->cache->number));
+    plant(row, run, array_of(cpu, run->cache->number));
     ck_assert_int_eq(mk_slub_check(cpu, &damage), MK_CORRUPT);
     ck_assert_str_eq(damage.invariant, invariants[row]);
     ck_assert_int_eq(mk_slub_check(cpu, NULL), MK_CORRUPT);

@@ -86,6 +86,15 @@ TEST(realloc_stays_in_place_until_half_is_unused_or_memory_is_out)
     ck_assert_uint_eq(mk_slub_usable_size(cpu, block), 112);
 }
 
+static mk_cache *sized_cache(size_t size_bytes)
+{
+    mk_cache *cache = mk_slub_next_cache(cpu, NULL);
+    while (mk_cache_size(cache) != size_bytes) {
+        cache = mk_slub_next_cache(cpu, cache);
+    }
+    return cache;
+}
+
 static void churn(size_t size_bytes, size_t total_bytes)
 {
     void **blocks = malloc(total_bytes / size_bytes * sizeof(void *));
@@ -110,6 +119,43 @@ TEST(empty_slabs_of_one_size_make_way_for_another_before_the_peak_rises)
     ck_assert_uint_lt(source.peak_pages * MK_PAGE_SIZE, 5 << 20);
 }
 
+TEST(an_array_grows_so_that_a_repeated_burst_takes_no_lock)
+{
+    start();
+    for (int round = 0; round < 3; round++) {
+        churn(64, 1 << 20);
+    }
+    size_t locks_taken = faults.locks_taken;
+    churn(64, 1 << 20);
+    ck_assert_uint_eq(faults.locks_taken, locks_taken);
+    expect_all_returned();
+}
+
+TEST(an_array_that_cannot_grow_is_drained)
+{
+    start();
+    source.max_run = 1;
+    churn(64, 1 << 20);
+    ck_assert_uint_lt(stats_of(sized_cache(64)).cached_objects, 512);
+    expect_all_returned();
+}
+
+TEST(slabs_whose_tags_collide_are_still_told_apart)
+{
+    start_with((mk_slub_config){.tag_count = 1}, 4096);
+    char *blocks[300];
+    for (size_t index = 0; index < MK_COUNT_OF(blocks); index++) {
+        blocks[index] = mk_slub_alloc(cpu, index % 3 ? 4096 : 3072);
+    }
+    mk_slub_free(cpu, blocks[299] + 64 * MK_PAGE_SIZE);
+    EXPECT_FAULT(MK_FAULT_FOREIGN_POINTER, blocks[299] + 64 * MK_PAGE_SIZE);
+    for (size_t index = 0; index < MK_COUNT_OF(blocks); index++) {
+        REQUIRE(mk_slub_usable_size(cpu, blocks[index]) == (index % 3 ? 4096 : 3072));
+        mk_slub_free(cpu, blocks[index]);
+    }
+    expect_all_returned();
+}
+
 TEST(a_long_run_of_frees_gives_memory_back_unasked)
 {
     start_with((mk_slub_config){.spare_bytes = 1 << 20}, 4096);
@@ -121,22 +167,16 @@ TEST(a_long_run_of_frees_gives_memory_back_unasked)
 TEST(a_failed_page_for_the_tables_leaves_nothing_behind)
 {
     start_with((mk_slub_config){0}, 2100);
-    /* With the metadata's own leaves in use, a slab past 8 MiB needs a leaf for each table. */
-    void *first = mk_slub_alloc(cpu, 64);
-    void *low = mk_slub_alloc(cpu, 1022 * MK_PAGE_SIZE);
-    void *second = mk_slub_alloc(cpu, 32);
-    void *high = mk_slub_alloc(cpu, (2048 - source.held_pages - 3) * MK_PAGE_SIZE);
-    for (size_t call = 1; call <= 3; call++) {
+    /* With the metadata's own leaves in use, a slab in the third MiB needs a leaf. */
+    void *filler = mk_slub_alloc(cpu, 511 * MK_PAGE_SIZE);
+    for (size_t call = 1; call <= 2; call++) {
         source.fail_call = source.get_calls + call;
         void *block = mk_slub_alloc(cpu, MK_SLUB_MAX_CLASS_BYTES);
         ck_assert(block && source.get_calls > source.fail_call);
         mk_slub_free(cpu, block);
         mk_slub_reap(cpu);
     }
-    void *blocks[] = {first, low, second, high};
-    for (size_t index = 0; index < MK_COUNT_OF(blocks); index++) {
-        mk_slub_free(cpu, blocks[index]);
-    }
+    mk_slub_free(cpu, filler);
     expect_all_returned();
 }
 

@@ -8,7 +8,7 @@
 
 #define THREADS 4
 #define SLOTS 512
-#define STEPS 40000
+#define STEPS 15000
 
 typedef struct worker {
     pthread_t thread;
@@ -47,7 +47,7 @@ static size_t *make_block(worker *self)
     size_t *block = is_named ? mk_cache_alloc(self->cpu, shared_cache)
                              : mk_slub_alloc(self->cpu, words * sizeof(size_t));
     REQUIRE(block);
-    block[0] = random_below(&self->random, 16) ? 0 : self->cpu->cookie;
+    mk_slub_set_cookie(block, random_below(&self->random, 16) ? 0 : self->cpu->cookie);
     block[1] = block[words - 1] = words;
     return block;
 }

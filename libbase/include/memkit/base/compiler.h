@@ -7,6 +7,12 @@
 
 #include <memkit/status.h>
 
+#ifdef __cplusplus
+#define MK_ALIGNAS alignas
+#else
+#define MK_ALIGNAS _Alignas
+#endif
+
 #if defined(__GNUC__) && !defined(MK_PLAIN_C)
 #define MK_GNU_C 1
 #define MK_LIKELY(condition) __builtin_expect(!!(condition), 1)
