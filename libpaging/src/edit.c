@@ -3,16 +3,20 @@
 
 static void chain_push(const mk_paging *paging, mk_table_chain *chain, mk_paddr table)
 {
-    mk_entry_write(paging->mode.entry_bytes, mk_table_at(paging, table), 0, chain->first);
-    chain->first = table;
-    chain->count++;
+    if (chain->count++ == 0) {
+        chain->first = table;
+    } else {
+        mk_entry_write(paging->mode.entry_bytes, mk_table_at(paging, chain->last), 0, table);
+    }
+    chain->last = table;
 }
 
 static mk_paddr chain_pop(const mk_paging *paging, mk_table_chain *chain)
 {
     mk_paddr table = chain->first;
-    chain->first = mk_entry_read(paging->mode.entry_bytes, mk_table_at(paging, table), 0);
-    chain->count--;
+    if (--chain->count != 0) {
+        chain->first = mk_entry_read(paging->mode.entry_bytes, mk_table_at(paging, table), 0);
+    }
     return table;
 }
 
@@ -128,38 +132,52 @@ static void write_table_entry(mk_edit *edit, uint64_t entry)
     mk_cursor_write(cursor, cursor->level, entry);
 }
 
-/* Fills a table with pieces that together are the same as the leaf at the cursor. */
-static void split_leaf(mk_edit *edit, uint64_t leaf, void *table)
+/* No CPU can see the table yet, so plain stores will do, and the compiler may combine them. */
+static void fill_table(const mk_paging *paging, void *table, uint64_t first, uint64_t step)
 {
-    mk_paging *paging = edit->cursor.paging;
-    unsigned level = edit->cursor.level;
-    uint64_t piece = mk_leaf_encode(paging, level - 1, mk_leaf_physical(paging, leaf, level),
-                                    mk_leaf_flags(leaf, level));
-    uint64_t step = mk_is_present(leaf) ? mk_level_span(paging, level - 1) : 0;
-    for (size_t index = 0; index < mk_entries_per_table(paging); index++, piece += step) {
-        mk_entry_write(paging->mode.entry_bytes, table, index, piece);
+    if (paging->mode.entry_bytes == sizeof(uint32_t)) {
+        uint32_t entry = (uint32_t)first;
+        for (size_t index = 0; index < MK_PAGE_SIZE / sizeof entry; index++) {
+            ((uint32_t *)table)[index] = entry;
+            entry += (uint32_t)step;
+        }
+    } else {
+        uint64_t entry = first;
+        for (size_t index = 0; index < MK_PAGE_SIZE / sizeof entry; index++) {
+            ((uint64_t *)table)[index] = entry;
+            entry += step;
+        }
     }
-    if (mk_is_present(leaf)) {
-        mk_edit_mark_stale(edit);
-    }
-    paging->statistics.splits++;
 }
 
-/* Puts a spare table in the place of the hole or the leaf at the cursor. */
-static void grow(mk_edit *edit, uint64_t entry, mk_page_flags flags)
+void mk_edit_link(mk_edit *edit, uint64_t first, mk_page_flags flags)
 {
     mk_paging *paging = edit->cursor.paging;
     mk_paging_statistics *statistics = &paging->statistics;
     mk_paddr table = chain_pop(paging, &edit->spare);
-    if (entry == 0) {
-        mk_memset(mk_table_at(paging, table), 0, MK_PAGE_SIZE);
-    } else {
-        split_leaf(edit, entry, mk_table_at(paging, table));
+    uint64_t step = mk_is_present(first) ? mk_level_span(paging, edit->cursor.level - 1) : 0;
+    fill_table(paging, mk_table_at(paging, table), first, step);
+    if (first & MK_ENTRY_USER) {
+        mk_edit_open_to_user(edit);
     }
     write_table_entry(edit, table | MK_ENTRY_PRESENT | MK_ENTRY_WRITE |
-                                ((entry | flags) & MK_ENTRY_USER));
+                                ((first | flags) & MK_ENTRY_USER));
     statistics->table_pages++;
     statistics->peak_table_pages = MK_MAX(statistics->peak_table_pages, statistics->table_pages);
+}
+
+/* Replaces the leaf at the cursor with a table of pieces that together are the same. */
+static void split(mk_edit *edit, uint64_t leaf, mk_page_flags flags)
+{
+    mk_paging *paging = edit->cursor.paging;
+    unsigned level = edit->cursor.level;
+    mk_paddr physical = mk_leaf_physical(paging, leaf, level);
+    mk_edit_link(edit, mk_leaf_encode(paging, level - 1, physical, mk_leaf_flags(leaf, level)),
+                 flags);
+    if (mk_is_present(leaf)) {
+        mk_edit_mark_stale(edit);
+    }
+    paging->statistics.splits++;
 }
 
 uint64_t mk_edit_reach(mk_edit *edit, unsigned highest_level, mk_page_flags flags)
@@ -167,7 +185,11 @@ uint64_t mk_edit_reach(mk_edit *edit, unsigned highest_level, mk_page_flags flag
     mk_cursor *cursor = &edit->cursor;
     uint64_t entry = mk_cursor_find(cursor);
     while (cursor->level > highest_level || !mk_cursor_covers(cursor)) {
-        grow(edit, entry, flags);
+        if (entry == 0) {
+            mk_edit_link(edit, 0, flags);
+        } else {
+            split(edit, entry, flags);
+        }
         entry = mk_cursor_find(cursor);
     }
     return entry;

@@ -10,9 +10,10 @@
 
 #include "cursor.h"
 
-/* Pages linked through their first entry. A link is page-aligned, so it is never "present". */
+/* A queue of pages, linked through their first entries. A link is aligned, so never "present". */
 typedef struct mk_table_chain {
     mk_paddr first;
+    mk_paddr last;
     size_t count;
 } mk_table_chain;
 
@@ -45,6 +46,9 @@ mk_status mk_edit_begin(mk_edit *edit, mk_paging *paging, mk_range range, mk_ent
  * tables in holes and splitting leaves on the way. New tables are open to user mode if `flags` are.
  */
 uint64_t mk_edit_reach(mk_edit *edit, unsigned highest_level, mk_page_flags flags);
+
+/* Puts a new table at the cursor. It is full of leaves that follow on from `first`, or of holes. */
+void mk_edit_link(mk_edit *edit, uint64_t first, mk_page_flags flags);
 
 /* Replaces the entry at the cursor with a leaf or a hole. */
 void mk_edit_store(mk_edit *edit, uint64_t entry);

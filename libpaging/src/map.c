@@ -43,10 +43,14 @@ mk_status mk_map_range(mk_paging *paging, mk_range range, mk_paddr physical, mk_
         return status;
     }
     while (mk_cursor_more(cursor)) {
-        mk_edit_reach(&edit, level, flags);
-        uint64_t entry =
-            mk_leaf_encode(paging, cursor->level, physical + (cursor->at - range.start), flags);
-        mk_edit_store(&edit, entry);
+        mk_edit_reach(&edit, MK_MAX(level, 2), flags);
+        uint64_t entry = mk_leaf_encode(paging, MK_MIN(cursor->level, level),
+                                        physical + (cursor->at - range.start), flags);
+        if (cursor->level > level) {
+            mk_edit_link(&edit, entry, flags); /* a whole table of small pages, written once */
+        } else {
+            mk_edit_store(&edit, entry);
+        }
         if (cursor->level == 1) {
             fill_small_pages(cursor, entry);
         } else {
