@@ -7,3 +7,4 @@ bench_dep = declare_dependency(
 subdir('heap')
 subdir('malloc')
 subdir('pmm')
+subdir('paging')
