@@ -45,7 +45,8 @@ static mk_status resolve_fault(uintptr_t address, uint32_t error_code)
 
 static void start(void)
 {
-    static char frames_metadata[24 << 10];
+    /* With room for counts, so that in a small experiment MemFree shows only frames and tables. */
+    static char frames_metadata[96 << 10];
     static char space_metadata[256];
     mk_frames_config frames_config = {
         .source = pages_any_zone_source(),
@@ -101,7 +102,8 @@ void user_space_clear(void)
 void user_space_report_fault(const probe_fault *fault)
 {
     bool in_guard = fault->status == MK_NOT_FOUND && last_resolution == MK_UNRESOLVED_GUARD_PAGE;
-    shell_error("%s%s", fault->description, in_guard ? ", in a vmalloc guard page" : "");
+    shell_error("%s%s%s", fault->status == MK_NO_MEMORY ? "out of memory for the " : "",
+                fault->description, in_guard ? ", in a vmalloc guard page" : "");
 }
 
 bool parse_page_range(const char *address_word, const char *size_word, virtual_range *range)

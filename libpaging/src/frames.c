@@ -19,6 +19,16 @@ static bool config_is_valid(const mk_frames_config *config)
            !config->zero == !config->copy && !config->count_source.get == !config->count_source.put;
 }
 
+static void add_spare_leaves(mk_sparse *words, void *cursor, size_t spare_bytes)
+{
+    size_t leaf_bytes = mk_piece_size(sizeof(mk_sparse_leaf));
+    for (; spare_bytes >= leaf_bytes; spare_bytes -= leaf_bytes) {
+        mk_sparse_leaf *leaf = mk_memset(mk_take_piece(&cursor, leaf_bytes), 0, leaf_bytes);
+        leaf->next = words->spare;
+        words->spare = leaf;
+    }
+}
+
 mk_status mk_frames_init(void *metadata, size_t metadata_bytes, const mk_frames_config *config,
                          mk_frames **frames)
 {
@@ -34,6 +44,7 @@ mk_status mk_frames_init(void *metadata, size_t metadata_bytes, const mk_frames_
                              config->count_source.get ? &config->count_source : &config->source,
                              NULL, 0);
     mk_sparse_init(&fresh->words, &metadata, shape_of(config), &fresh->word_pages);
+    add_spare_leaves(&fresh->words, metadata, metadata_bytes - mk_frames_metadata_size(config));
     mk_list_init(&fresh->spaces);
     *frames = fresh;
     return MK_OK;

@@ -78,7 +78,8 @@ typedef struct mk_space_config {
     uint64_t vmalloc_bytes;
 } mk_space_config;
 
-/* How many bytes of metadata an instance needs: about 20 KiB by default, at any alignment. */
+/* How many bytes of metadata an instance needs: about 20 KiB by default, at any alignment. Any more
+ * is used for counts, before pages are taken for them. */
 size_t mk_frames_metadata_size(const mk_frames_config *config);
 
 /* Starts with no frames, and takes nothing from the sources. `metadata` must stay in place until

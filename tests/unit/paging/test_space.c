@@ -95,6 +95,23 @@ TEST(frames_that_cannot_all_be_counted_stay_the_callers)
     stop();
 }
 
+TEST(spare_metadata_holds_counts_before_any_page_is_taken)
+{
+    static char metadata[64 << 10];
+    mk_frames *frames = NULL;
+    mk_frames_statistics statistics;
+    start(MK_PAGING_4LEVEL);
+    ASSERT_OK(mk_frames_init(metadata + 1, sizeof metadata - 1,
+                             &(mk_frames_config){.source = machine.memory.source}, &frames));
+    ASSERT_OK(init_space((mk_space_config){.paging = paging, .frames = frames}));
+    ASSERT_OK(mk_space_alloc(space, HERE, 6 * MEGA, 0));
+    mk_frames_stats(frames, &statistics);
+    ck_assert_uint_eq(statistics.count_pages, 0);
+    ASSERT_OK(mk_frames_check(frames, NULL));
+    mk_space_destroy(space);
+    stop();
+}
+
 TEST(a_bad_request_to_a_space_is_named)
 {
     mk_vaddr address = 0;
