@@ -92,7 +92,7 @@ static size_t set_word(uint32_t identity, uint32_t word)
     return count;
 }
 
-static int expect_fill(page *pages, size_t count, page model)
+static unsigned expect_fill(page *pages, size_t count, page model)
 {
     if (count_kind(pages, count, HOLE) != count) {
         return MK_IN_USE;
@@ -104,7 +104,7 @@ static int expect_fill(page *pages, size_t count, page model)
     return MK_OK;
 }
 
-static int expect_unmap(page *pages, size_t count)
+static unsigned expect_unmap(page *pages, size_t count)
 {
     for (size_t index = 0; index < count; index++) {
         if (pages[index].in_area) {
@@ -115,7 +115,7 @@ static int expect_unmap(page *pages, size_t count)
     return MK_OK;
 }
 
-static int expect_contents(const page *pages, size_t count)
+static unsigned expect_contents(const page *pages, size_t count)
 {
     for (size_t index = 0; index < count; index++) {
         if (pages[index].kind == HOLE || pages[index].kind == GUARD) {
@@ -125,18 +125,18 @@ static int expect_contents(const page *pages, size_t count)
     return MK_OK;
 }
 
-static int expect_protect(page *pages, size_t count, mk_page_flags rights)
+static unsigned expect_protect(page *pages, size_t count, mk_page_flags rights)
 {
-    int status = expect_contents(pages, count);
+    unsigned status = expect_contents(pages, count);
     for (size_t index = 0; status == MK_OK && index < count; index++) {
         pages[index].rights = rights;
     }
     return status;
 }
 
-static int expect_copy(page *to, const page *from, size_t count)
+static unsigned expect_copy(page *to, const page *from, size_t count)
 {
-    int status = expect_contents(from, count);
+    unsigned status = expect_contents(from, count);
     if (status == MK_OK && count_kind(to, count, HOLE) != count) {
         status = MK_IN_USE;
     }
@@ -148,7 +148,7 @@ static int expect_copy(page *to, const page *from, size_t count)
     return status;
 }
 
-static int expect_clone(page *to, const page *from)
+static unsigned expect_clone(page *to, const page *from)
 {
     if (count_kind(to, WINDOW_PAGES, HOLE) != WINDOW_PAGES) {
         return MK_IN_USE;
@@ -162,7 +162,7 @@ static int expect_clone(page *to, const page *from)
     return MK_OK;
 }
 
-static int expect_vmalloc(page *pages, const request *call, mk_page_flags rights)
+static unsigned expect_vmalloc(page *pages, const request *call, mk_page_flags rights)
 {
     size_t count = call->count + 2;
     for (size_t first = 0; first + count <= VMALLOC_PAGES; first++) {
@@ -177,7 +177,7 @@ static int expect_vmalloc(page *pages, const request *call, mk_page_flags rights
     return MK_OUT_OF_RANGE;
 }
 
-static int expect_vfree(page *pages, size_t first)
+static unsigned expect_vfree(page *pages, size_t first)
 {
     if (first == 0 || pages[first - 1].area_pages == 0) {
         return MK_NOT_FOUND;
@@ -186,7 +186,7 @@ static int expect_vfree(page *pages, size_t first)
     return MK_OK;
 }
 
-static int expect_touch(page *target, const request *call)
+static unsigned expect_touch(page *target, const request *call)
 {
     if (target->kind == HOLE || target->kind == GUARD) {
         return target->kind == HOLE ? MK_UNRESOLVED_NOT_MAPPED : MK_UNRESOLVED_GUARD_PAGE;
@@ -208,7 +208,7 @@ static int expect_touch(page *target, const request *call)
     return MK_RESOLVED;
 }
 
-static int apply_to_reference(const request *call)
+static unsigned apply_to_reference(const request *call)
 {
     page *all = reference[call->process];
     page *pages = all + call->first;
@@ -240,7 +240,7 @@ static int apply_to_reference(const request *call)
     }
 }
 
-static int apply_to_spaces(request *call)
+static unsigned apply_to_spaces(request *call)
 {
     test_process *process = &machine.processes[call->process];
     mk_space *space = process->space;
@@ -364,8 +364,9 @@ static size_t pages_outside_counts(void)
 
 static bool run(request *call)
 {
-    int no_memory = call->verb == TOUCH ? (int)MK_UNRESOLVED_NO_MEMORY : (int)MK_NO_MEMORY;
-    int result = no_memory;
+    unsigned no_memory =
+        call->verb == TOUCH ? (unsigned)MK_UNRESOLVED_NO_MEMORY : (unsigned)MK_NO_MEMORY;
+    unsigned result = no_memory;
     size_t held_pages = pages_outside_counts();
     for (size_t failing = 1; result == no_memory; failing++) {
         machine.memory.fail_call = machine.memory.get_calls + failing;
