@@ -1,3 +1,6 @@
 subdir('kmalloc')
 subdir('paging')
 subdir('joined')
+if wanted['kernel']
+  subdir('multiboot')
+endif

@@ -9,6 +9,7 @@ boot_test_env = python_test_env + {
 boot_tests = {
   'kernel': 'boot',
   'kernel_long': 'long',
+  'paging': 'boot',
 }
 
 foreach name, suite : boot_tests
@@ -23,3 +24,15 @@ foreach name, suite : boot_tests
     priority: 1, # the slowest start first
   )
 endforeach
+
+if wanted['examples']
+  test(
+    'multiboot', python,
+    args: files('test_multiboot.py'),
+    env: boot_test_env,
+    depends: multiboot_kernel,
+    suite: 'boot',
+    protocol: 'tap',
+    timeout: 600,
+  )
+endif
