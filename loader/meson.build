@@ -65,5 +65,6 @@ foreach name, architecture : loader_architectures
               '-O', 'efi-app-' + architecture['efi'], '@INPUT@', '@OUTPUT@'],
     install: true,
     install_dir: boot_install_dir,
+    install_tag: 'runtime',
   )}
 endforeach

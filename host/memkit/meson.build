@@ -26,3 +26,11 @@ memkit = executable(
 
 # Tells the program that its loaders and kernels are in the build tree.
 configure_file(output: 'uninstalled', configuration: {})
+
+configure_file(
+  input: 'memkit.1.in',
+  output: 'memkit.1',
+  configuration: {'VERSION': meson.project_version()},
+  install_dir: get_option('mandir') / 'man1',
+  install_tag: 'man',
+)

@@ -23,12 +23,14 @@ import select
 import socket
 import struct
 import subprocess
+import tempfile
 import termios
 import time
 from pathlib import Path
 
 MEMKIT = os.environ["MEMKIT"]
 SOURCE = Path(os.environ["MEMKIT_SOURCE"])
+BUILD = Path(os.environ["MEMKIT_BUILD"])
 TRACES = SOURCE / "traces"
 PROMPT = "kshell> "
 DEADLINE_SECONDS = 300
@@ -79,6 +81,25 @@ def run(commands, *arguments, **options):
 def kilobytes(text, field):
     """Every value of a meminfo field, such as MemFree, in `text`."""
     return [int(value) for value in re.findall(rf"^{field}: +(\d+) kB", text, re.M)]
+
+
+def u_boot(architecture="x86_64"):
+    """The options that boot under U-Boot, or none where it is not installed."""
+    board = "qemu-x86_64" if architecture == "x86_64" else "qemu-x86"
+    image = Path(os.environ["MEMKIT_U_BOOT"], board, "u-boot.rom")
+    return ["--firmware", image] if image.exists() else []
+
+
+def scratch_directory(test):
+    """A directory that is removed when the unittest case ends."""
+    directory = tempfile.TemporaryDirectory()
+    test.addCleanup(directory.cleanup)
+    return Path(directory.name)
+
+
+def write_script(path, text):
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
 
 
 def wait_until(condition, what):

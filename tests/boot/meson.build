@@ -2,6 +2,7 @@ boot_test_env = python_test_env + {
   'MEMKIT': memkit.full_path(),
   'MEMKIT_BUILD': meson.project_build_root(),
   'MEMKIT_VERSION': meson.project_version(),
+  'MEMKIT_BINDIR': get_option('prefix') / get_option('bindir'),
   'MEMKIT_U_BOOT': firmware.get_variable('u_boot_directory'),
 }
 
@@ -10,6 +11,13 @@ boot_tests = {
   'kernel': 'boot',
   'kernel_long': 'long',
   'paging': 'boot',
+  'boot': 'boot',
+  'command': 'boot',
+  'delivery': 'boot',
+  'lifetime': 'boot',
+  'loader': 'boot',
+  'machines': 'long',
+  'run': 'boot',
 }
 
 foreach name, suite : boot_tests
@@ -17,7 +25,7 @@ foreach name, suite : boot_tests
     name, python,
     args: files('test_@0@.py'.format(name)),
     env: boot_test_env,
-    depends: bootable,
+    depends: [bootable, malloc_library], # what `meson install --tags runtime` takes
     suite: suite,
     protocol: 'tap',
     timeout: 1200,

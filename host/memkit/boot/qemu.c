@@ -91,11 +91,16 @@ static void add_machine(command_line *line, const boot_request *request, bool ne
     if (!request->firmware) {
         add(line, "-global ICH9-LPC.disable_s3=1");
     }
+    if (needs_smm && request->cpu_count <= 8 && request->memory_bytes <= MAX_LOW_MEMORY_BYTES) {
+        add(line, "-global mch.extended-tseg-mbytes=0"); /* 8 MiB for SMM, in place of 16 */
+    }
     if (!chooses_accelerator(request->qemu_arguments)) {
         add(line, "%s -accel tcg", kvm_is_usable(request, needs_smm) ? "-accel kvm" : "");
     }
     if (request->settings[SETTING_ICOUNT]) {
-        add(line, "-icount shift=0,sleep=off");
+        /* OVMF polls for a TPM for 1.5 s of the guest's time, which at shift=0 takes a minute. The
+         * kernel measures how far an instruction moves its clock. */
+        add(line, "-icount shift=6,sleep=off");
     }
     add(line, "-device isa-debug-exit,iobase=%d,iosize=1", BOOT_EXIT_PORT);
 }

@@ -13,7 +13,7 @@ enum {
 sample_elf sample_elf_default(loader_architecture architecture)
 {
     bool wide = architecture == LOADER_X86_64;
-    uint32_t relative = wide ? R_X86_64_RELATIVE : R_386_RELATIVE;
+    uint32_t relative = R_X86_64_RELATIVE; /* R_386_RELATIVE has the same number */
     return (sample_elf){
         .architecture = architecture,
         .header = {.e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, wide ? ELFCLASS64 : ELFCLASS32,

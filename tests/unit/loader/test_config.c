@@ -87,8 +87,8 @@ TEST(paging_modes_belong_to_the_architecture)
 
 TEST(every_heap_design_can_be_chosen)
 {
-    ck_assert_uint_gt(heaps_count(), 0);
-    for (size_t index = 0; index < heaps_count(); index++) {
+    ck_assert_ptr_nonnull(heaps_at(0));
+    for (size_t index = 0; heaps_at(index); index++) {
         ck_assert_msg(config_set(&config, "heap", heaps_at(index)->name, &failure), "%s",
                       failure.message);
     }
