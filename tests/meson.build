@@ -1,6 +1,3 @@
-# The suite `long` runs only when it is asked for: meson test --suite long
-add_test_setup('default', exclude_suites: ['long'], is_default: true)
-
 subdir('common')
 subdir('unit')
 subdir('model')
