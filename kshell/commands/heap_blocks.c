@@ -98,16 +98,22 @@ size_t heap_reference_count(const kernel_heap *heap, uintptr_t address)
     return counts ? mk_region_ref_count(heap->heap.instance, (void *)address) : 0;
 }
 
-bool reap_to_make_room(uint64_t size_bytes)
+/* Whether that is more than the free pages and all that the heaps keep spare. */
+static bool is_hopeless(uint64_t size_bytes)
 {
     uint64_t room_bytes = (uint64_t)mk_pmm_free_pages(pages_zone(ZONE_LOW)) << MK_PAGE_SHIFT;
     const kernel_heap *heap;
-    for (size_t index = 0; (heap = kernel_heap_at(index)) != NULL; index++) {
+    for (size_t index = 0; room_bytes < size_bytes && (heap = kernel_heap_at(index)); index++) {
         mk_heap_statistics statistics;
         mk_heap_stats(heap->heap, &statistics);
         room_bytes += statistics.footprint_bytes - statistics.in_use_bytes;
     }
-    if (size_bytes > room_bytes) {
+    return room_bytes < size_bytes;
+}
+
+bool reap_to_make_room(uint64_t size_bytes)
+{
+    if (is_hopeless(size_bytes)) {
         return false;
     }
     memory_reap();
@@ -135,8 +141,21 @@ static bool pages_are_plentiful(size_t size_bytes, size_t alignment)
            mk_pages_for(size_bytes) + mk_pages_for(alignment) + GROWTH_SLACK_PAGES;
 }
 
+static void *refuse_for_want_of_room(const kernel_heap *heap, size_t size_bytes, size_t alignment)
+{
+    shell_error("out of memory: %s has no room for %zu bytes%s (%s is free)", heap->name,
+                size_bytes, alignment ? " at that alignment" : "",
+                format_size(pages_free_count() << MK_PAGE_SHIFT).text);
+    return NULL;
+}
+
 void *heap_request(const kernel_heap *heap, void *block, size_t size_bytes, size_t alignment)
 {
+    /* A heap gives up its spare pages before it fails, so it is not asked for the impossible. */
+    size_t held_bytes = mk_heap_usable_size(heap->heap, block);
+    if (size_bytes > held_bytes && is_hopeless(size_bytes - held_bytes)) {
+        return refuse_for_want_of_room(heap, size_bytes, alignment);
+    }
     size_t errors_before = shell_error_count();
     void *result = ask(heap, block, size_bytes, alignment);
     if (result || shell_error_count() != errors_before) {
@@ -144,20 +163,16 @@ void *heap_request(const kernel_heap *heap, void *block, size_t size_bytes, size
     }
     if (pages_are_plentiful(size_bytes, alignment)) {
         bool is_pow2 = heap->bare.design == &mk_pow2_design;
-        shell_error("%s refuses %zu bytes%s: too large for this design%s", heap->name, size_bytes,
+        shell_error("%s refuses %zu bytes%s: %s", heap->name, size_bytes,
                     alignment ? " at that alignment" : "",
-                    is_pow2 ? ", in which a block and its header fit in one page" : "");
+                    is_pow2 ? "a block and its header must fit in one page"
+                            : "that is past the design's limit");
         return NULL;
     }
-    if (reap_to_make_room(size_bytes)) {
+    if (reap_to_make_room(MK_MAX(size_bytes, alignment))) {
         result = ask(heap, block, size_bytes, alignment);
     }
-    if (!result) {
-        shell_error("out of memory: %s has no room for %zu bytes%s (%s is free)", heap->name,
-                    size_bytes, alignment ? " at that alignment" : "",
-                    format_size(pages_free_count() << MK_PAGE_SHIFT).text);
-    }
-    return result;
+    return result ? result : refuse_for_want_of_room(heap, size_bytes, alignment);
 }
 
 void heap_print_block(const kernel_heap *heap, const shell_handle *handle)

@@ -2,6 +2,7 @@
  *
  * libpmm frees any run of allocated pages, whoever took them, so it is given only the handle's own
  * run or one that it is sure to reject. */
+#include <memkit/base/bits.h>
 #include <memkit/pmm.h>
 
 #include "commands/owners.h"
@@ -49,7 +50,7 @@ void pages_allocate(size_t page_count, uint64_t alignment, mk_paddr limit)
     size_t size_bytes = mk_saturating_multiply(page_count, MK_PAGE_SIZE);
     mk_paddr physical = 0;
     mk_status status = pages_alloc_within(page_count, alignment, limit, &physical);
-    if (status == MK_NO_MEMORY && reap_to_make_room(size_bytes)) {
+    if (status == MK_NO_MEMORY && reap_to_make_room(MK_MAX(size_bytes, alignment))) {
         status = pages_alloc_within(page_count, alignment, limit, &physical);
     }
     if (status != MK_OK) {
