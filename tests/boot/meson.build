@@ -18,6 +18,10 @@ boot_tests = {
   'loader': 'boot',
   'machines': 'long',
   'run': 'boot',
+  'commands': 'boot',
+  'console': 'boot',
+  'exhaustion': 'boot',
+  'guard': 'boot',
 }
 
 foreach name, suite : boot_tests
