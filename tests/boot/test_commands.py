@@ -187,7 +187,8 @@ class Looking:
     def test_heap_shows_splitting_and_merging(self):
         (a, _), (b, _), (c, _) = (self.take("alloc 16K firstfit") for _ in range(3))
         self.assertRegex(self.ok(f"free {b}; heap firstfit"),
-                         rf"\[#+\+*\.+\+*#+\+*\.+\].*\n.*live.*{a}\n.*free +16384 .*\n.*live.*{c}\n")
+                         r"\[#+\+*\.+\+*#+\+*\.+\].*\n"
+                         f".*live.*{a}\n.*free +16384 .*\n.*live.*{c}\n")
         self.assertRegex(self.ok(f"free {a}; heap firstfit"), r"\[\.+\+*#.*\n.*free +32784 ")
 
     def test_pages_shows_each_owner(self):

@@ -85,7 +85,8 @@ class OnTerminal(unittest.TestCase):
             self.assertNotIn("tour", reply)
             self.assertIn("tour", self.enter("ls".ljust(1024)))
 
-    def test_zz_control_d_ends_the_session(self):
+    def test_when_all_is_done_control_d_ends_the_session(self):
+        """Tests run in the order of their names, and this one's is the last."""
         self.enter("no-such-command")
         self.terminal.type(CONTROL_D)
         self.assertEqual(self.terminal.wait(), 1)
@@ -144,6 +145,19 @@ class OnKeyboardAndScreen(unittest.TestCase):
         self.assertGreaterEqual(rows[0], 0x40)
         self.assertEqual(rows[0] & 0x0F, 0)
         self.assertGreater(rows[-1] & 0x0F, 0)
+
+
+class WithoutSerialPort(unittest.TestCase):
+    def test_the_keyboard_and_the_screen_are_enough(self):
+        """The port is moved to where the kernel does not look."""
+        with harness.Session("--arch", "i386", "--", "-global", "isa-serial.iobase=0x2e8",
+                             prompt=False) as shell:
+            wait_for_screen(shell, "^memkit .*i386.*\nkshell>$")
+            type_text(shell, "alloc 77\n")
+            wait_for_screen(shell, "\n%1 = 0x[0-9a-f]+  77 bytes")
+            press(shell, "ctrl-d")
+            self.assertEqual(shell.wait(), 0)
+            self.assertNotIn("77 bytes", shell.output)
 
 
 if __name__ == "__main__":
