@@ -7,20 +7,20 @@
 #include "commands/commands.h"
 #include "commands/owners.h"
 #include "format.h"
+#include "heaps.h"
 #include "kernel/pages.h"
 
 enum {
-    MOST_HEAPS = 16,
     /* More than any heap takes from the page allocator on top of a request. */
     GROWTH_SLACK_PAGES = 512
 };
 
 /* By the heap's index. */
-static shell_owner owners[MOST_HEAPS];
+static shell_owner owners[HEAPS_MAX];
 
 const char *heap_name_at(size_t index)
 {
-    const kernel_heap *heap = index < MOST_HEAPS ? kernel_heap_at(index) : NULL;
+    const kernel_heap *heap = kernel_heap_at(index);
     return heap ? heap->name : NULL;
 }
 

@@ -37,9 +37,9 @@ static const struct {
 } legend[OWNER_COUNT] = {
     [OWNER_USER] = {"your pages", 'P', CONSOLE_YELLOW},
     [OWNER_HEAP] = {"heaps", 'H', CONSOLE_CYAN},
-    [OWNER_MAPPED] = {"tables, mappings", 'T', CONSOLE_MAGENTA},
+    [OWNER_MAPPED] = {"tables, maps", 'T', CONSOLE_MAGENTA},
     [OWNER_KERNEL] = {"kernel", 'K', CONSOLE_RED},
-    [OWNER_FILES] = {"files", 'F', CONSOLE_PLAIN},
+    [OWNER_FILES] = {"data files", 'D', CONSOLE_PLAIN},
     [OWNER_FIRMWARE] = {"reserved", 'R', CONSOLE_BLUE},
     [OWNER_FREE] = {"free", '.', CONSOLE_GREEN},
 };
