@@ -114,10 +114,10 @@ static void resize(const target *what, size_t size_bytes)
         return;
     }
     uintptr_t moved = (uintptr_t)heap_request(what->heap, (void *)what->address, size_bytes, 0);
-    if (!moved) {
-        return;
-    }
     shell_handle *handle = what->handle;
+    if (!moved || !handle) {
+        return; /* without a handle the address was a bad one, which the heap has reported */
+    }
     if (shared) {
         handle = shell_add_handle(heap_owner(what->heap), moved, size_bytes);
     } else {

@@ -15,7 +15,7 @@ typedef enum editor_status {
 /* Empties the history. */
 void editor_start(void);
 
-/* Prints the prompt and reads. `*line` is good until the next call. */
-editor_status editor_read_line(const char **line);
+/* Prints the prompt and reads. `*text` is good until the next call. */
+editor_status editor_read_line(const char **text);
 
 #endif
