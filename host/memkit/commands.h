@@ -12,5 +12,6 @@ __attribute__((format(printf, 1, 2))) void complain(const char *format, ...);
 int boot_main(int argc, char **argv);
 int image_main(int argc, char **argv);
 int replay_main(int argc, char **argv);
+int memmap_main(int argc, char **argv);
 
 #endif

@@ -5,6 +5,7 @@ memkit_sources = files(
   'main.c',
   'replay_command.c', 'replay_measure.c', 'replay_options.c', 'replay_output.c',
   'replay_progress.c', 'replay_rig.c', 'replay_system.c', 'report.c', 'report_charts.c',
+  'memmap.c', 'memmap_load.c', 'memmap_print.c',
 )
 
 memkit_dependencies = [
@@ -18,7 +19,7 @@ memkit_dependencies = [
 ]
 
 memkit = executable(
-  'memkit', memkit_sources,
+  'memkit', memkit_sources, support_memmap_sources,
   c_args: ['-D_GNU_SOURCE', '-DMEMKIT_VERSION="@0@"'.format(meson.project_version())],
   dependencies: memkit_dependencies,
   install: true,

@@ -9,3 +9,5 @@ test('replay', python, args: files('test_replay.py'), env: replay_env,
      depends: [memkit, faulty_calloc], suite: 'host', protocol: 'tap', timeout: 600)
 test('replay-scale', python, args: files('test_replay_scale.py'), env: replay_env,
      depends: memkit, suite: 'long', protocol: 'tap', timeout: 600)
+test('memmap', python, args: files('test_memmap.py'), depends: memkit, suite: 'host',
+     env: python_test_env + {'MEMKIT': memkit.full_path()}, protocol: 'tap', timeout: 120)
