@@ -4,3 +4,4 @@ subdir('joined')
 if wanted['kernel']
   subdir('multiboot')
 endif
+subdir('pmm')

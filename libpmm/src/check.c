@@ -101,10 +101,9 @@ static mk_status check_cache(mk_pmm *pmm, mk_page_cache *cache, mk_damage *damag
 {
     for (size_t index = 0; index < MK_PAGE_WINDOW_COUNT; index++) {
         const mk_page_window *window = &cache->windows[index];
-        mk_paddr address = window->first_page << MK_PAGE_SHIFT;
         if (window->page_count != 0 &&
-            !points_at(pmm, window->states, address, window->page_count)) {
-            return mk_damaged(damage, "a cache's window shows its pages' states", address);
+            !points_at(pmm, window->states, window->address, window->page_count)) {
+            return mk_damaged(damage, "a cache's window shows its pages' states", window->address);
         }
     }
     mk_status status = MK_OK;

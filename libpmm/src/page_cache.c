@@ -180,7 +180,7 @@ static MK_NOINLINE void move_window(mk_pmm *pmm, mk_page_window *window, uint64_
         mk_pmm_states_detail(&pmm->states, index + page_count - 1);
         mk_release(&pmm->hooks, &pmm->lock);
     }
-    *window = (mk_page_window){first, page_count, pmm->states.bytes + index};
+    *window = (mk_page_window){first << MK_PAGE_SHIFT, page_count, pmm->states.bytes + index};
 }
 
 /* The state bytes of a run that this cache may keep, or NULL. A run must be allocated, and aligned
@@ -189,17 +189,19 @@ MK_ALWAYS_INLINE uint8_t *states_to_keep(mk_page_cache *cache, mk_paddr address,
 {
     static const uint8_t alignment_masks[MK_PAGE_CACHE_MAX_RUN] = {0, 1, 3, 3, 7, 7, 7, 7};
     mk_pmm *pmm = whole_of(cache)->pmm;
-    uint64_t page = mk_page_number(address);
+    uint64_t page = address >> MK_PAGE_SHIFT;
     if (!is_cached_length(page_count) ||
         ((page & alignment_masks[page_count - 1]) != 0 && pmm->operations->aligns_blocks)) {
         return NULL;
     }
-    mk_page_window *window = mk_page_window_for(cache, page);
-    if (MK_UNLIKELY(page - window->first_page >= window->page_count)) {
+    mk_page_window *window = mk_page_window_for(cache, address);
+    size_t offset;
+    bool found = mk_page_window_find(window, address, &offset);
+    if (MK_UNLIKELY(!found)) {
         move_window(pmm, window, page);
+        found = mk_page_window_find(window, address, &offset);
     }
-    uint64_t offset = page - window->first_page;
-    if (offset >= window->page_count || page_count > window->page_count - offset) {
+    if (!found || page_count > window->page_count - offset) {
         return NULL;
     }
     uint8_t *states = window->states + offset;

@@ -66,7 +66,7 @@ typedef struct mk_cached_run {
 
 /* Remembers where the state bytes of up to 2^MK_PAGE_WINDOW_SHIFT neighbouring pages are. */
 typedef struct mk_page_window {
-    uint64_t first_page;
+    mk_paddr address;
     size_t page_count;
     uint8_t *states;
 } mk_page_window;
@@ -80,15 +80,21 @@ struct mk_page_cache {
 mk_status mk_page_cache_alloc_run(mk_page_cache *cache, size_t page_count, mk_paddr *address);
 mk_status mk_page_cache_free_run(mk_page_cache *cache, mk_paddr address, size_t page_count);
 
-/* The rotation turns an address inside a page into a number that no page has. */
-MK_ALWAYS_INLINE uint64_t mk_page_number(mk_paddr address)
+MK_ALWAYS_INLINE mk_page_window *mk_page_window_for(mk_page_cache *cache, mk_paddr address)
 {
-    return address >> MK_PAGE_SHIFT | address << (64 - MK_PAGE_SHIFT);
+    size_t slot = (size_t)address >> (MK_PAGE_SHIFT + MK_PAGE_WINDOW_SHIFT);
+    return &cache->windows[slot & (MK_PAGE_WINDOW_COUNT - 1)];
 }
 
-MK_ALWAYS_INLINE mk_page_window *mk_page_window_for(mk_page_cache *cache, uint64_t page)
+/* Whether a page of the window starts at `address`, and which. The rotation turns an address inside
+ * a page into an offset that no window has. */
+MK_ALWAYS_INLINE bool mk_page_window_find(const mk_page_window *window, mk_paddr address,
+                                          size_t *offset)
 {
-    return &cache->windows[(page >> MK_PAGE_WINDOW_SHIFT) & (MK_PAGE_WINDOW_COUNT - 1)];
+    uint64_t distance = address - window->address;
+    size_t word = (size_t)distance;
+    *offset = word >> MK_PAGE_SHIFT | word << (8 * sizeof word - MK_PAGE_SHIFT);
+    return word == distance && *offset < window->page_count;
 }
 
 MK_ALWAYS_INLINE mk_status mk_page_cache_alloc(mk_page_cache *cache, size_t page_count,
@@ -109,10 +115,9 @@ MK_ALWAYS_INLINE mk_status mk_page_cache_free(mk_page_cache *cache, mk_paddr add
                                               size_t page_count)
 {
     size_t depth = cache->depths[0];
-    uint64_t page = mk_page_number(address);
-    const mk_page_window *window = mk_page_window_for(cache, page);
-    uint64_t offset = page - window->first_page;
-    if (MK_LIKELY(page_count == 1 && offset < window->page_count &&
+    const mk_page_window *window = mk_page_window_for(cache, address);
+    size_t offset;
+    if (MK_LIKELY(page_count == 1 && mk_page_window_find(window, address, &offset) &&
                   depth != MK_PAGE_CACHE_SINGLES)) {
         uint8_t *state = window->states + offset;
         if (MK_LIKELY(MK_LOAD(*state) == MK_PAGE_ALLOCATED)) {

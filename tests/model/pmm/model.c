@@ -120,6 +120,7 @@ static void step_free(void)
     size_t count;
     uint64_t page = some_run(below(8) ? MK_PAGE_ALLOCATED : MK_PAGE_FREE, &count);
     count += below(16) == 0;
+    page += below(32) ? 0 : (uint64_t)1 << (20 + 12 * below(2)); /* the same in a 32-bit word */
     mk_paddr address = page * MK_PAGE_SIZE + (below(32) ? 0 : below(MK_PAGE_SIZE));
     mk_page_cache *cache = some_cache();
     mk_status status =

@@ -1,0 +1,102 @@
+/* A planted corruption for each invariant that `check` names. */
+#include <string.h>
+
+#include "buddy.h"
+#include "cache.h"
+#include "firstfit.h"
+#include "rig.h"
+
+/* In the first zone, frames and both kinds of index are the same. Frames 0-9 are allocated, 10 is
+ * cached, and the rest is free. */
+static void start(int design)
+{
+    START(DESIGN_COUNT + design, FRAMES(0, 8192), FRAMES(0x100000, 0x100004));
+    REQUIRE(mk_pmm_claim(rig.pmm, 0, 11) == MK_OK && rig_free(10, 1) == MK_OK);
+    rig_stats();
+}
+
+static void expect_damage(const char *words)
+{
+    mk_damage damage = {"", 0};
+    ck_assert_int_eq(mk_pmm_check(rig.pmm, NULL), MK_CORRUPT);
+    ck_assert_int_eq(mk_pmm_check(rig.pmm, &damage), MK_CORRUPT);
+    ck_assert_msg(strstr(damage.invariant, words), "'%s' is not '%s'", damage.invariant, words);
+    ck_assert_uint_eq(rig.log.locks_held, 0);
+}
+
+#define PLANT(design, corruption, words) (start(design), (void)(corruption), expect_damage(words))
+
+static uint8_t *state_of(size_t frame)
+{
+    return &rig.pmm->states.bytes[frame];
+}
+
+TEST_EACH(check_finds_damaged_ranges, DESIGN_COUNT)
+{
+    PLANT(row, rig.pmm->zones[1].first_page = 8192, "ranges ascend");
+    PLANT(row, rig.pmm->zones[1].state_index++, "ranges ascend");
+    PLANT(row, rig.pmm->zones[1].design_index = 8192, "ranges ascend");
+    PLANT(row, rig.pmm->zones[1].page_count++, "ranges add up");
+    PLANT(row, rig.pmm->zones[1].design_index++, "ranges add up");
+}
+
+TEST_EACH(check_finds_states_that_disagree_with_the_counts, DESIGN_COUNT)
+{
+    PLANT(row, *state_of(3) = 77, "known state");
+    PLANT(row, *state_of(3) = MK_PAGE_FREE, "counts of pages");
+    PLANT(row, *state_of(3) = MK_PAGE_UNMANAGED, "counts of pages");
+    PLANT(row, rig.pmm->taken_pages++, "counts of pages");
+    PLANT(row, (*state_of(3) = MK_PAGE_FREE, rig.pmm->taken_pages--), "every free page");
+}
+
+TEST_EACH(check_finds_damaged_caches, DESIGN_COUNT)
+{
+    PLANT(row, rig.cache->depths[1] = RUN_STACK_SIZE + 1, "within its size");
+    PLANT(row, rig.cache->singles[0].address += 1, "only cached pages");
+    PLANT(row, rig.cache->singles[0].address = ADDRESS(9000), "only cached pages");
+    PLANT(row, rig.cache->singles[0].states++, "only cached pages");
+    PLANT(row, *state_of(10) = MK_PAGE_ALLOCATED, "only cached pages");
+    PLANT(row, rig.cache->singles[rig.cache->depths[0]++] = rig.cache->singles[0], "once");
+    PLANT(row, rig.cache->depths[0] = 0, "once");
+    PLANT(row, rig.cache->windows[0].states++, "window");
+    PLANT(row, rig.cache->windows[0].page_count++, "window");
+    PLANT(row, (rig.cache->windows[1] = (mk_page_window){ADDRESS(4096), 1, state_of(4096)}),
+          "window");
+}
+
+static uint64_t *node(unsigned level, size_t index)
+{
+    return node_at(&rig.pmm->tree, level, index);
+}
+
+/* Frees an index in the tree alone. */
+static void give_index(size_t index)
+{
+    rig.pmm->operations->give(rig.pmm, (pmm_place){rig.pmm->zones, index}, 1);
+}
+
+TEST(check_finds_a_damaged_buddy_tree)
+{
+    PLANT(MK_PMM_BUDDY, node(0, 0)[WHOLE] = UINT64_MAX, "merged");
+    PLANT(MK_PMM_BUDDY, node(0, 0)[SIZES] ^= 2, "exactly the sizes");
+    PLANT(MK_PMM_BUDDY, node(2, 0)[SIZES] ^= 1 << 15, "exactly the sizes");
+    PLANT(MK_PMM_BUDDY, node(1, 0)[BELOW + 2] = 0, "which children");
+    PLANT(MK_PMM_BUDDY, node(1, 0)[WHOLE] ^= 3, "inside another");
+    PLANT(MK_PMM_BUDDY, give_index(3), "only free pages");
+    PLANT(MK_PMM_BUDDY, give_index(8192), "only free pages");
+}
+
+static uint64_t *starts(unsigned level)
+{
+    return rig.pmm->tree.levels[level];
+}
+
+TEST(check_finds_damaged_firstfit_runs)
+{
+    PLANT(MK_PMM_FIRSTFIT, *starts(0) |= 1 << 3, "starts where");
+    PLANT(MK_PMM_FIRSTFIT, *starts(0) |= 1 << 20, "starts where");
+    PLANT(MK_PMM_FIRSTFIT, *tag_at(&rig.pmm->tree, 11) = 5, "both tags");
+    PLANT(MK_PMM_FIRSTFIT, tag_at(&rig.pmm->tree, 8191)[-1] ^= 1, "both tags");
+    PLANT(MK_PMM_FIRSTFIT, *starts(0) = 0, "leads to a run");
+    PLANT(MK_PMM_FIRSTFIT, *starts(2) |= 1 << 30, "leads to a run");
+}
