@@ -5,16 +5,13 @@
  *
  * Prints NAME, TRACE and nanoseconds per operation, tab-separated: the best of the rounds, which
  * interleave all the rows. Pages are not written, so only the allocator is timed. */
+#include <err.h>
 #include <memkit/page_cache.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
-#include "commands.h"
-#include "input.h"
-#include "number.h"
+#include "bench.h"
 #include "replay_timed.h"
 
 #define DEFAULT_ROUNDS 25
@@ -29,33 +26,14 @@ typedef struct row {
     void **slots;
     double (*replay)(const struct row *row);
     void *allocator;
-    double best_seconds;
+    double best_nanoseconds;
 } row;
-
-void complain(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): misfires when given several files */
-    vfprintf(stderr, format, arguments);
-    fputc('\n', stderr);
-    va_end(arguments);
-}
 
 static void require(bool condition, const char *problem)
 {
     if (!condition) {
-        complain("bench-pmm: %s", problem);
-        exit(EXIT_USAGE);
+        errx(EXIT_FAILURE, "%s", problem);
     }
-}
-
-/* Everything lives until the program ends. */
-static void *allocate(size_t count, size_t size_bytes)
-{
-    void *memory = calloc(count, size_bytes);
-    require(memory != NULL, "out of memory");
-    return memory;
 }
 
 static inline void *pmm_allocate(void *pmm, size_t size_bytes, size_t alignment)
@@ -94,15 +72,13 @@ static inline void *refuse(void *context, size_t size_bytes)
 MK_ALWAYS_INLINE double timed(const row *current, const replay_calls *calls, bool touch)
 {
     const trace *recorded = &current->recorded;
-    struct timespec start;
-    struct timespec end;
-    clock_gettime(CLOCK_MONOTONIC, &start);
+    double start = bench_nanoseconds();
     size_t failed = replay_timed(recorded, 0, recorded->operation_count, current->slots, calls,
                                  current->allocator, touch);
-    clock_gettime(CLOCK_MONOTONIC, &end);
+    double elapsed = bench_nanoseconds() - start;
     require(failed == 0, "a request failed");
     replay_leftovers(recorded, current->slots, calls, current->allocator);
-    return (double)(end.tv_sec - start.tv_sec) + (double)(end.tv_nsec - start.tv_nsec) / 1e9;
+    return elapsed;
 }
 
 static double replay_pmm(const row *current)
@@ -122,7 +98,7 @@ static double replay_cache(const row *current)
 static inline void *system_allocate(void *context, size_t size_bytes)
 {
     (void)context;
-    return malloc(size_bytes);
+    return malloc(size_bytes); /* NOLINT(clang-analyzer-optin.portability.UnixAPI): 0 is meant */
 }
 
 static inline void *system_allocate_zeroed(void *context, size_t size_bytes)
@@ -156,31 +132,11 @@ static double replay_system(const row *current)
     return timed(current, &calls, true);
 }
 
-static mk_status get_pages(void *context, size_t page_count, mk_paddr *address)
-{
-    (void)context;
-    *address = (uintptr_t)aligned_alloc(MK_PAGE_SIZE, page_count * MK_PAGE_SIZE);
-    return *address ? MK_OK : MK_NO_MEMORY;
-}
-
-static void put_pages(void *context, mk_paddr address, size_t page_count)
-{
-    (void)context, (void)page_count;
-    free((void *)(uintptr_t)address);
-}
-
 static row read_trace(const char *path)
 {
     row result = {.name = "glibc", .trace_name = basename(path), .replay = replay_system};
-    trace_environment environment = {.memory = {.get = get_pages, .put = put_pages}};
-    trace_error error;
-    input_file file;
-    require(input_read(path, &file), "cannot read a trace");
-    require(trace_read(file.data, file.size_bytes, false, &environment, &result.recorded, &error) ==
-                TRACE_OK,
-            error.cause);
-    input_release(&file);
-    result.slots = allocate(result.recorded.slot_count, sizeof *result.slots);
+    result.recorded = bench_read_trace(path);
+    result.slots = bench_map(result.recorded.slot_count * sizeof *result.slots);
     return result;
 }
 
@@ -191,11 +147,10 @@ static row pmm_row(row base, mk_pmm_design design, bool cached)
     mk_page_cache_config cache_config;
     mk_page_cache *cache;
     size_t pmm_bytes = mk_pmm_metadata_size(&config);
-    require(mk_pmm_init(allocate(1, pmm_bytes), pmm_bytes, &config, &cache_config.pmm) == MK_OK,
+    require(mk_pmm_init(bench_map(pmm_bytes), pmm_bytes, &config, &cache_config.pmm) == MK_OK,
             "cannot start a page allocator");
     size_t cache_bytes = mk_page_cache_metadata_size(&cache_config);
-    require(mk_page_cache_init(allocate(1, cache_bytes), cache_bytes, &cache_config, &cache) ==
-                MK_OK,
+    require(mk_page_cache_init(bench_map(cache_bytes), cache_bytes, &cache_config, &cache) == MK_OK,
             "cannot start a page cache");
     snprintf(base.name, sizeof base.name, "%s%s", mk_pmm_design_name(design),
              cached ? "+cache" : "");
@@ -204,33 +159,32 @@ static row pmm_row(row base, mk_pmm_design design, bool cached)
     return base;
 }
 
-static void measure(row *rows, size_t row_count, uint64_t rounds)
+static void measure(row *rows, size_t row_count, size_t rounds)
 {
-    for (uint64_t round = 0; round < rounds; round++) {
+    for (size_t round = 0; round < rounds; round++) {
         for (row *current = rows; current != rows + row_count; current++) {
-            double seconds = current->replay(current);
-            current->best_seconds = round ? MK_MIN(current->best_seconds, seconds) : seconds;
+            double nanoseconds = current->replay(current);
+            current->best_nanoseconds =
+                round ? MK_MIN(current->best_nanoseconds, nanoseconds) : nanoseconds;
         }
     }
     for (const row *current = rows; current != rows + row_count; current++) {
         printf("%s\t%s\t%.2f\n", current->name, current->trace_name,
-               current->best_seconds * 1e9 / (double)current->recorded.operation_count);
+               current->best_nanoseconds / (double)current->recorded.operation_count);
     }
 }
 
 int main(int argc, char **argv)
 {
-    uint64_t rounds = DEFAULT_ROUNDS;
     int first = argc > 2 && strcmp(argv[1], "--rounds") == 0 ? 3 : 1;
-    require(first < argc && (first == 1 || number_parse(argv[2], &rounds) == NUMBER_OK) && rounds,
-            "usage: bench-pmm [--rounds N] TRACE...");
+    size_t rounds = first == 1 ? DEFAULT_ROUNDS : bench_number(argv[2]);
+    require(first < argc, "usage: bench-pmm [--rounds N] TRACE...");
     size_t design_count = 0;
     while (mk_pmm_design_name((mk_pmm_design)design_count)) {
         design_count++;
     }
-    static row *rows;
+    row *rows = bench_map((size_t)argc * (2 * design_count + 1) * sizeof *rows);
     size_t row_count = 0;
-    rows = allocate((size_t)argc * (2 * design_count + 1), sizeof *rows);
     for (int argument = first; argument < argc; argument++) {
         row base = read_trace(argv[argument]);
         if (!base.recorded.of_pages) {
