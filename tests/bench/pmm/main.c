@@ -12,6 +12,7 @@
 #include <string.h>
 
 #include "bench.h"
+#include "replay_system.h"
 #include "replay_timed.h"
 
 #define DEFAULT_ROUNDS 25
@@ -95,41 +96,9 @@ static double replay_cache(const row *current)
     return timed(current, &calls, false);
 }
 
-static inline void *system_allocate(void *context, size_t size_bytes)
-{
-    (void)context;
-    return malloc(size_bytes); /* NOLINT(clang-analyzer-optin.portability.UnixAPI): 0 is meant */
-}
-
-static inline void *system_allocate_zeroed(void *context, size_t size_bytes)
-{
-    (void)context;
-    return calloc(1, size_bytes);
-}
-
-static inline void *system_allocate_aligned(void *context, size_t size_bytes, size_t alignment)
-{
-    (void)context;
-    return aligned_alloc(alignment, size_bytes);
-}
-
-static inline void *system_resize(void *context, void *block, size_t size_bytes)
-{
-    (void)context;
-    return realloc(block, size_bytes);
-}
-
-static inline void system_release(void *context, void *block, size_t size_bytes)
-{
-    (void)context, (void)size_bytes;
-    free(block);
-}
-
 static double replay_system(const row *current)
 {
-    static const replay_calls calls = {system_allocate, system_allocate_zeroed,
-                                       system_allocate_aligned, system_resize, system_release};
-    return timed(current, &calls, true);
+    return timed(current, &system_calls, true);
 }
 
 static row read_trace(const char *path)

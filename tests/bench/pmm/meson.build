@@ -1,3 +1,6 @@
 bench_pmm = executable(
-  'bench-pmm', 'main.c', c_args: '-D_GNU_SOURCE', dependencies: [bench_dep, pmm_dep],
+  'bench-pmm', 'main.c',
+  c_args: '-D_GNU_SOURCE',
+  include_directories: include_directories('../../../host/memkit'),
+  dependencies: [bench_dep, pmm_dep],
 )
