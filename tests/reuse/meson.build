@@ -1,0 +1,26 @@
+# NAME: the file, the suite, and maybe the one class of it to run.
+reuse_tests = {
+  'documents': ['test_documents.py', 'reuse'],
+  'dropped': ['test_dropped.py', 'reuse'],
+  'freestanding': ['test_freestanding.py', 'reuse', 'Quick'],
+  'freestanding-long': ['test_freestanding.py', 'long', 'Long'],
+  'headers': ['test_headers.py', 'reuse'],
+  'models-aarch64': ['test_targets.py', 'long', 'AArch64'],
+  'models-i386': ['test_targets.py', 'reuse', 'I386'],
+  'three-ways': ['test_three_ways.py', 'reuse'],
+}
+if wanted['host'] and wanted['kernel']
+  reuse_tests += {'release': ['test_release.py', 'long']}
+endif
+
+foreach name, row : reuse_tests
+  test(
+    name, python,
+    args: [files(row[0]), row.get(2, [])],
+    env: python_test_env + {'MEMKIT_BUILD': meson.project_build_root()},
+    depends: [pmm_library, kmalloc_library, slub_library, paging_library],
+    suite: row[1],
+    protocol: 'tap',
+    timeout: 1200,
+  )
+endforeach

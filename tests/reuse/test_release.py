@@ -1,0 +1,54 @@
+"""A source archive and a clone each install to a fresh prefix, whose memkit boots and replays."""
+
+import json
+import shutil
+import unittest
+
+import tap
+from project import LIBRARIES, LIBRARIES_ONLY, need, publish, run, scratch
+
+TRACE = "linux-boot.trace.xz"
+
+
+class Release(unittest.TestCase):
+    def setUp(self):
+        need("qemu-system-x86_64", "qemu-system-x86")
+        self.home = scratch(self.addCleanup)
+        self.work = self.home / "work"
+        self.clone = self.work / "clone"
+        run("git", "clone", publish(self.work / "memkit.git"), self.clone)
+
+    def install_and_use(self, source):
+        prefix = self.home / "prefix"
+        run("meson", "setup", "build", f"--prefix={prefix}", "--libdir=lib", "-Dtests=disabled",
+            cwd=source)
+        run("meson", "install", "-C", "build", cwd=source)
+        shutil.copy(source / "traces" / TRACE, self.home)
+        shutil.rmtree(self.work)
+
+        for library in LIBRARIES:
+            self.assertTrue((prefix / f"lib/pkgconfig/memkit-{library}.pc").is_file())
+        memkit = prefix / "bin/memkit"
+        for architecture in ("x86_64", "i386"):
+            output = run(memkit, "boot", "--arch", architecture, "--file", TRACE,
+                         "-c", "replay linux-boot.trace; check", cwd=self.home)
+            self.assertRegex(output, rf"\b{OPERATIONS} ops\b.* 0 failed")
+        report = json.loads(run(memkit, "replay", "--verify", "--json", TRACE, cwd=self.home))
+        self.assertTrue(report)
+
+    def test_a_clone_installs_boots_and_replays(self):
+        self.install_and_use(self.clone)
+
+    def test_an_archive_installs_boots_and_replays(self):
+        # Configured for the libraries alone, since the archive must be whole whatever the options.
+        run("meson", "setup", "build", *LIBRARIES_ONLY, cwd=self.clone)
+        run("meson", "dist", "-C", "build", "--no-tests", "--formats=gztar", cwd=self.clone)
+        archive, = self.clone.glob("build/meson-dist/memkit-*.tar.gz")
+        run("tar", "-xf", archive, cwd=self.work)
+        source = self.work / archive.name.removesuffix(".tar.gz")
+        self.assertFalse((source / ".git").exists())
+        self.install_and_use(source)
+
+
+if __name__ == "__main__":
+    tap.main()
