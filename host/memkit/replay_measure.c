@@ -86,13 +86,34 @@ static bool verify(measurement *state, const outcome *result)
     return false;
 }
 
+typedef struct stopwatch {
+    uint64_t cpu_ns;
+    uint64_t wall_ns;
+} stopwatch;
+
+static stopwatch stopwatch_start(void)
+{
+    uint64_t cpu_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    return (stopwatch){cpu_ns, clock_ns(CLOCK_MONOTONIC)};
+}
+
+/* The wall clock counts the turns of other programs, and the CPU clock is slow to read, so the
+ * lesser time is the truer. Some systems count CPU time in ticks of milliseconds, which is no use.
+ */
+static uint64_t stopwatch_read(stopwatch start)
+{
+    uint64_t wall_ns = clock_ns(CLOCK_MONOTONIC) - start.wall_ns;
+    uint64_t cpu_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID) - start.cpu_ns;
+    return cpu_ns % 1000000 != 0 && cpu_ns < wall_ns ? cpu_ns : MK_MAX(wall_ns, 1);
+}
+
 /* Each kind has its own copy of the loop, so that every contender is one indirect call away. */
 static uint64_t time_pass(measurement *state, const outcome *result)
 {
     const trace *recorded = &state->compared->recorded;
     size_t end = recorded->operation_count;
     rig *run = &state->run;
-    uint64_t start_ns = monotonic_ns();
+    stopwatch watch = stopwatch_start();
     if (result->who.kind == CONTENDER_HEAP) {
         replay_timed(recorded, 0, end, state->slots, &replay_heap_calls, run->context, true);
     } else if (result->who.kind == CONTENDER_SYSTEM) {
@@ -100,9 +121,9 @@ static uint64_t time_pass(measurement *state, const outcome *result)
     } else {
         replay_timed(recorded, 0, end, state->slots, &replay_page_calls, run->context, false);
     }
-    uint64_t elapsed_ns = monotonic_ns() - start_ns;
+    uint64_t elapsed_ns = stopwatch_read(watch);
     replay_leftovers(recorded, state->slots, run->calls, run->context);
-    return MK_MAX(elapsed_ns, 1);
+    return elapsed_ns;
 }
 
 static void time_contenders(measurement *state)

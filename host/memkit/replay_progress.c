@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 #define REDRAW_NS 100000000U
@@ -11,17 +10,17 @@
 static uint64_t next_draw_ns;
 static bool is_shown;
 
-uint64_t monotonic_ns(void)
+uint64_t clock_ns(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return (uint64_t)now.tv_sec * 1000000000U + (uint64_t)now.tv_nsec;
 }
 
 bool progress_show(void *step, size_t done, size_t total)
 {
     const progress_step *current = step;
-    uint64_t now_ns = monotonic_ns();
+    uint64_t now_ns = clock_ns(CLOCK_MONOTONIC);
     if (now_ns >= next_draw_ns) {
         next_draw_ns = now_ns + REDRAW_NS;
         is_shown = isatty(STDERR_FILENO);

@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
 
 typedef struct progress_step {
     const char *path;
@@ -18,6 +19,6 @@ bool progress_show(void *step, size_t done, size_t total);
 /* Call it before printing anything else. */
 void progress_clear(void);
 
-uint64_t monotonic_ns(void);
+uint64_t clock_ns(clockid_t clock);
 
 #endif

@@ -11,7 +11,7 @@
 #define TOP 12.0
 #define BOTTOM 256.0
 #define MOST_TICKS 6
-#define LABEL_WIDTH 58.0
+#define LABEL_WIDTH 52.0
 #define LABEL_HEIGHT 13.0
 
 bool profile_trace(const trace *recorded, trace_profile *profile)
@@ -138,12 +138,14 @@ static bool is_clear(point label, const point *taken, size_t count)
     return label.y > TOP && label.y < BOTTOM;
 }
 
-/* The centre of a label: the nearest place above or below its dot that nothing has taken. */
+/* The centre of a label: the nearest place around its dot that nothing has taken. */
 static point place_label(point dot, const point *taken, size_t count)
 {
+    static const point directions[] = {{0, -1}, {0, 1}, {-0.4, -1}, {0.4, -1}, {-0.4, 1}, {0.4, 1}};
     for (int rows = 1; rows <= MAX_CONTENDERS; rows++) {
-        for (int side = -1; side <= 1; side += 2) {
-            point label = {dot.x, dot.y + side * rows * (LABEL_HEIGHT + 1)};
+        for (size_t index = 0; index < MK_COUNT_OF(directions); index++) {
+            point label = {dot.x + directions[index].x * LABEL_WIDTH,
+                           dot.y + directions[index].y * rows * (LABEL_HEIGHT + 1)};
             if (is_clear(label, taken, count)) {
                 return label;
             }
