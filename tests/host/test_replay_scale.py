@@ -1,4 +1,4 @@
-"""`memkit replay` on five million operations. Quadratic work would not end within the time limit."""
+"""`memkit replay` on five million operations. Quadratic work would never end."""
 
 import json
 import os
@@ -17,8 +17,9 @@ class Scale(unittest.TestCase):
         lines += [f"f {block * 1_000_003 % BLOCKS << 40}\n" for block in range(BLOCKS)]
         command = [os.environ["MEMKIT"], "replay", "--verify", "--json", "--heap", "slub,tlsf", "-"]
         output = subprocess.check_output(command, input="".join(lines), text=True)
+        rows = json.loads(output)
         self.assertEqual(
-            [(row["operations"], row["failed"], row["peak_requested"]) for row in json.loads(output)],
+            [(row["operations"], row["failed"], row["peak_requested"]) for row in rows],
             [(2 * BLOCKS, 0, 24 * BLOCKS)] * 2)
         self.assertLess(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, 1 << 20)
 
