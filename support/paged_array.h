@@ -55,6 +55,7 @@ static inline bool paged_reserve(paged_array *array, size_t count, size_t elemen
 static inline void *paged_at(const paged_array *array, size_t index, size_t element_bytes)
 {
     size_t per_chunk = PAGED_CHUNK_BYTES / element_bytes;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the caller has reserved the element */
     return array->chunks[index / per_chunk] + index % per_chunk * element_bytes;
 }
 

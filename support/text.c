@@ -24,19 +24,25 @@ bool text_equal_nocase(const char *left, const char *right)
     return rest && *rest == '\0';
 }
 
+/* How much of `prefix` starts `text`. */
+static size_t shared_length(const char *text, const char *prefix)
+{
+    size_t length = 0;
+    while (prefix[length] != '\0' && text_lower(text[length]) == text_lower(prefix[length])) {
+        length++;
+    }
+    return length;
+}
+
 const char *text_after(const char *text, const char *prefix)
 {
-    for (; *prefix != '\0'; text++, prefix++) {
-        if (text_lower(*text) != text_lower(*prefix)) {
-            return NULL;
-        }
-    }
-    return text;
+    size_t length = shared_length(text, prefix);
+    return prefix[length] == '\0' ? text + length : NULL;
 }
 
 const char *text_find(const char *text, const char *part)
 {
-    for (; !text_after(text, part); text++) {
+    for (; part[shared_length(text, part)] != '\0'; text++) {
         if (*text == '\0') {
             return NULL;
         }

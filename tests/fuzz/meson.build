@@ -4,6 +4,10 @@ fuzz_targets = {
     'sources': [support_text_sources, support_trace_sources], 'libraries': ['kmalloc'],
     'runs': 100000, 'max_bytes': 2048,
   },
+  'memmap': {
+    'sources': [support_text_sources, support_memmap_sources], 'libraries': ['pmm'],
+    'runs': 20000, 'max_bytes': 2048,
+  },
   'elf': {
     'sources': [support_text_sources, files('../../loader/elf_image.c', '../../loader/failure.c')],
     'libraries': [],
