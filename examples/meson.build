@@ -1,4 +1,5 @@
 subdir('kmalloc')
+subdir('slub')
 subdir('paging')
 subdir('joined')
 if wanted['kernel']

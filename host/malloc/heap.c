@@ -4,6 +4,22 @@
 
 #include "shim.h"
 
+/* Some designs keep free pages until they are trimmed, so that is done after so many bytes. */
+#define TRIM_BYTES ((size_t)16 << 20)
+
+/* What this thread has freed to the chosen heap, less what it has allocated since. */
+static _Thread_local size_t shrunk_bytes;
+
+static void free_to_chosen(void *block)
+{
+    shrunk_bytes += mk_heap_usable_size(shim.chosen, block);
+    mk_heap_free(shim.chosen, block);
+    if (shrunk_bytes > TRIM_BYTES) {
+        shrunk_bytes = 0;
+        mk_heap_trim(shim.chosen);
+    }
+}
+
 static bool is_chosen(const void *block)
 {
     return shim.chosen.design && mk_heap_owns(shim.chosen, block);
@@ -19,6 +35,7 @@ void *heap_alloc(size_t size_bytes, size_t alignment)
     if (shim.chosen.design) {
         block = is_aligned ? mk_heap_aligned_alloc(shim.chosen, size_bytes, alignment)
                            : mk_heap_alloc(shim.chosen, size_bytes);
+        shrunk_bytes -= MK_MIN(shrunk_bytes, size_bytes);
     }
     if (!block) {
         mk_slub_cpu *cpu = thread_enter(true);
@@ -37,7 +54,7 @@ void heap_free(void *block)
     }
     /* Asking who owns an address uses none of the handle's own state. */
     if (shim.chosen.design && !mk_slub_owns(mk_slub_first_cpu(shim.slub), block)) {
-        mk_heap_free(shim.chosen, block);
+        free_to_chosen(block);
         return;
     }
     mk_slub_cpu *cpu = thread_enter(false);
@@ -59,7 +76,7 @@ size_t heap_usable_size(const void *block)
 static void *move(void *block, size_t size_bytes)
 {
     size_t old_bytes = heap_usable_size(block);
-    void *moved = heap_alloc(size_bytes, MALLOC_ALIGNMENT);
+    void *moved = old_bytes ? heap_alloc(size_bytes, MALLOC_ALIGNMENT) : NULL;
     if (moved) {
         memcpy(moved, block, MK_MIN(old_bytes, size_bytes));
     }

@@ -91,7 +91,7 @@ MK_ALWAYS_INLINE void *zero(char *block, size_t size_bytes)
     }
     size_t last = (size_bytes - 1) & 48;
     memset(block, 0, 16);
-    memset(block + (last & 16), 0, 16);
+    memset(block + MK_MIN(last, 16), 0, 16);
     memset(block + (last & 32), 0, 16);
     memset(block + last, 0, 16);
     return block;

@@ -10,7 +10,8 @@ static mk_lock lock;
 static mk_page_store store;
 static mk_sparse lengths;
 static size_t block_count;
-static const void *last_freed;
+static const void *freed_lately[16];
+static size_t freed_count;
 
 void mapped_start(void)
 {
@@ -24,7 +25,9 @@ static bool set_length(const void *block, size_t size_bytes)
     lock_take(&lock);
     bool is_set = mk_sparse_set(&lengths, (uintptr_t)block / MK_PAGE_SIZE, size_bytes);
     MK_STORE(block_count, size_bytes == 0 ? block_count - 1 : block_count + is_set);
-    MK_STORE(last_freed, size_bytes == 0 ? block : NULL);
+    if (size_bytes == 0) {
+        freed_lately[freed_count++ % MK_COUNT_OF(freed_lately)] = block;
+    }
     lock_drop(&lock);
     return is_set;
 }
@@ -59,10 +62,27 @@ bool mapped_free(void *block)
         set_length(block, 0);
         munmap(block, size_bytes);
         errno = saved_errno;
-    } else if (block == MK_LOAD(last_freed) && !pages_contain(block)) {
-        mk_report(&shim_hooks, "malloc", MK_FAULT_DOUBLE_FREE, (uintptr_t)block);
     }
     return size_bytes != 0;
+}
+
+/* Reports a pointer that no heap owns, if it has to do with a huge block. */
+void mapped_diagnose(const void *address)
+{
+    bool is_inside = false;
+    bool was_freed = false;
+    lock_take(&lock);
+    for (mk_sparse_cursor at = {0}; mk_sparse_next(&lengths, &at);) {
+        is_inside |= (uintptr_t)address - at.page * MK_PAGE_SIZE < at.value;
+    }
+    for (size_t index = 0; index < MK_COUNT_OF(freed_lately); index++) {
+        was_freed |= freed_lately[index] == address;
+    }
+    lock_drop(&lock);
+    if (is_inside || was_freed) {
+        mk_report(&shim_hooks, "malloc",
+                  is_inside ? MK_FAULT_INTERIOR_POINTER : MK_FAULT_DOUBLE_FREE, (uintptr_t)address);
+    }
 }
 
 /* A block that has to move is given its new place and entry first, so that nothing can fail once

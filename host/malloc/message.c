@@ -41,6 +41,9 @@ void report_fault(void *context, const mk_fault *fault)
         leaks_consider(fault);
         return;
     }
+    if (fault->kind == MK_FAULT_FOREIGN_POINTER) {
+        mapped_diagnose((void *)(uintptr_t)fault->address);
+    }
     bool is_damage = fault->kind == MK_FAULT_OVERRUN || fault->kind == MK_FAULT_UNDERRUN ||
                      fault->kind == MK_FAULT_WRITE_AFTER_FREE;
     bool is_pointer =

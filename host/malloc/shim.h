@@ -62,6 +62,7 @@ void *mapped_alloc(size_t size_bytes, size_t alignment);
 void *mapped_realloc(void *block, size_t size_bytes);
 size_t mapped_size(const void *block);
 bool mapped_free(void *block);
+void mapped_diagnose(const void *address);
 
 /* threads.c */
 extern _Thread_local mk_slub_cpu *fast_cpu; /* NULL where the fast paths must not run */
