@@ -2,7 +2,7 @@
 #ifndef TESTS_BENCH_H
 #define TESTS_BENCH_H
 
-#include "trace.h"
+#include "replay_timed.h"
 
 double bench_nanoseconds(void);
 
@@ -14,5 +14,22 @@ trace bench_read_trace(const char *path);
 
 /* A positive number from the command line, or exits with a message. */
 size_t bench_number(const char *text);
+
+/* Replays a trace and frees what it leaves, so that no allocator gains by putting work off. Returns
+ * the number of operations, and stores how many were refused. */
+MK_ALWAYS_INLINE size_t bench_round(const trace *recorded, void **slots, const replay_calls *calls,
+                                    void *context, size_t *failed)
+{
+    size_t count = recorded->operation_count;
+    *failed = replay_timed(recorded, 0, count, slots, calls, context, true);
+    for (void **slot = slots, **end = slots + recorded->slot_count; slot != end; slot++) {
+        if (*slot) {
+            calls->release(context, *slot, 0);
+            *slot = NULL;
+            count++;
+        }
+    }
+    return count;
+}
 
 #endif

@@ -1,8 +1,8 @@
 bench_heap = {}
-foreach name : ['buffer', 'worst']
+foreach name : ['buffer', 'direct', 'worst']
   bench_heap += {
     name: executable('bench-heap-' + name, name + '.c', c_args: '-D_GNU_SOURCE',
-                     dependencies: [bench_dep, test_common_dep]),
+                     dependencies: [bench_dep, pmm_dep, test_common_dep]),
   }
 endforeach
 

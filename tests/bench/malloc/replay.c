@@ -2,15 +2,13 @@
  *
  *     bench-replay TRACE ROUNDS [THREADS]
  *
- * Prints the nanoseconds for each operation of one thread, in the fastest round. A round includes
- * freeing what the trace leaves, so that no allocator gains by putting work off. */
+ * Prints the nanoseconds for each operation of one thread, in the fastest round. */
 #include <err.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "bench.h"
-#include "replay_timed.h"
 
 #define MAX_THREADS 64
 
@@ -60,29 +58,16 @@ static double meet(size_t meeting)
     return bench_nanoseconds();
 }
 
-/* Returns the number of operations. */
-static size_t run_round(void **slots)
-{
-    size_t count = recorded.operation_count;
-    if (replay_timed(&recorded, 0, count, slots, &calls, NULL, true) != 0) {
-        errx(EXIT_FAILURE, "the allocator refused a request");
-    }
-    for (void **slot = slots, **end = slots + recorded.slot_count; slot != end; slot++) {
-        if (*slot) {
-            free(*slot);
-            *slot = NULL;
-            count++;
-        }
-    }
-    return count;
-}
-
 static void *run_rounds(void *result)
 {
     void **slots = bench_map(recorded.slot_count * sizeof *slots);
     for (size_t round = 0; round < round_count; round++) {
         double start = meet(2 * round + 1);
-        size_t count = run_round(slots);
+        size_t failed = 0;
+        size_t count = bench_round(&recorded, slots, &calls, NULL, &failed);
+        if (failed != 0) {
+            errx(EXIT_FAILURE, "the allocator refused a request");
+        }
         double each = (meet(2 * round + 2) - start) / (double)count;
         *(double *)result = round == 0 ? each : MK_MIN(each, *(double *)result);
     }

@@ -1,0 +1,83 @@
+"""Measures memkit beside its peers, prints the ratios, and writes the table and chart for docs/."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import chart
+import heaps
+import machine
+import peers
+from results import Section, markdown, plain_text
+from workbench import BenchError, Workbench
+
+SOURCE = Path(__file__).resolve().parents[2]
+SECTIONS = {
+    "speed": peers.speed,
+    "threads": peers.threads,
+    "footprint": heaps.footprint,
+    "heaps": heaps.direct,
+    "tlsf": heaps.tlsf_bounds,
+    "pages": machine.pages,
+    "paging": machine.paging,
+    "kernel": machine.kernel,
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION",
+                        help=f"any of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--build-dir", type=Path, default=SOURCE / "build", metavar="DIR")
+    parser.add_argument("--trace", type=Path, action="append", metavar="FILE",
+                        help="a trace to use in place of those in traces/; repeatable. A name "
+                             "with 'linux' is a Linux trace, and one with 'pages' a page trace")
+    parser.add_argument("--repeats", type=int, default=7, metavar="N",
+                        help="how many processes run each measurement (7)")
+    parser.add_argument("--output", type=Path, metavar="DIR",
+                        help="where figures.md and speed.svg go; by default docs/, after a run of "
+                             "every section on the traces in traces/")
+    arguments = parser.parse_args()
+    for name in arguments.sections:
+        if name not in SECTIONS:
+            parser.error(f"no section '{name}' (try: {', '.join(SECTIONS)})")
+    if arguments.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    if not (arguments.output or arguments.sections or arguments.trace):
+        arguments.output = SOURCE / "docs"
+    return arguments
+
+
+def write_files(directory: Path, sections: list[Section]) -> None:
+    directory.mkdir(parents=True, exist_ok=True)
+    (directory / "figures.md").write_text(markdown(sections), encoding="utf-8")
+    for section in sections:
+        if section.bars:
+            (directory / "speed.svg").write_text(chart.draw(section.bars), encoding="utf-8")
+    print(f"The figures are in {directory / 'figures.md'}", file=sys.stderr)
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    traces = arguments.trace or sorted((SOURCE / "traces").glob("*.trace.xz"))
+    sections = []
+    try:
+        with tempfile.TemporaryDirectory(prefix="memkit-bench-") as scratch:
+            bench = Workbench(arguments.build_dir, Path(scratch), traces, arguments.repeats)
+            for name in arguments.sections or SECTIONS:
+                print(f"Measuring: {name}", file=sys.stderr, flush=True)
+                sections.append(SECTIONS[name](bench))
+                print(plain_text(sections[-1]), flush=True)
+        if arguments.output:
+            write_files(arguments.output, sections)
+    except (BenchError, OSError) as error:
+        print(f"bench: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,76 @@
+"""What lies under the heaps: the page allocators, the page tables, and the kernel itself."""
+
+import re
+import statistics
+import time
+
+from results import Samples, Section
+from workbench import BenchError, Workbench
+
+MEMKIT = "host/memkit/memkit"
+
+
+def pages(bench: Workbench) -> Section:
+    title = "Page allocators, in ns for each operation"
+    if not (bench.page_traces and bench.linux_traces):
+        return Section(title, [["not measured: this needs Linux traces of pages and of bytes"]])
+    times = Samples()
+    for _ in range(min(bench.repeats, 5)):
+        for name, trace, value in bench.rows("tests/bench/pmm/bench-pmm", *bench.page_traces,
+                                             *bench.linux_traces):
+            times.add(trace, name, float(value))
+
+    names = list(dict.fromkeys(name for _, name in times.values if name != "glibc"))
+    section = Section(title, [["trace", *names]])
+    for path in bench.page_traces:
+        section.table.append([path.name, *(times.cell(path.name, name) for name in names)])
+    shares = {name: times.mean_over(bench.page_traces, name)
+              / times.mean_over(bench.linux_traces, "glibc") for name in names}
+    section.table.append(["÷ glibc on the byte traces", *(f"{shares[name]:.2f}" for name in names)])
+    section.at_most("buddy's time ÷ glibc's, with the page cache", shares["buddy+cache"], 0.5)
+    section.at_most("buddy's time ÷ glibc's, without it", shares["buddy"], 1.5)
+    return section
+
+
+def paging(bench: Workbench) -> Section:
+    samples = Samples()
+    for _ in range(bench.repeats):
+        for name, mode, value in bench.rows("tests/bench/paging/bench-paging"):
+            samples.add(mode, name, float(value))
+    modes = list(dict.fromkeys(mode for mode, _ in samples.values))
+    names = ["plain_loop_us", "map_unmap_us", "map_unmap_ratio"]
+    section = Section("Mapping and unmapping 1 GiB in 4K pages",
+                      [["mode", "a plain loop, µs", "libpaging, µs", "ratio"]])
+    for mode in modes:
+        section.table.append([mode, *(samples.cell(mode, name) for name in names)])
+    section.at_most("mapping's time ÷ a plain loop's, in the worst mode",
+                    max(samples.median(mode, names[-1]) for mode in modes), 3)
+    return section
+
+
+def instructions(output: str, subject: str) -> int:
+    found = re.search(rf"^{subject}: (\d+) instructions per pair", output, re.MULTILINE)
+    if not found:
+        raise BenchError(f"kshell's bench printed no line for '{subject}'")
+    return int(found.group(1))
+
+
+def boot_seconds(bench: Workbench, memory: str) -> float:
+    start = time.monotonic()
+    bench.run(MEMKIT, "boot", "--mem", memory, "-c", "exit")
+    return time.monotonic() - start
+
+
+def kernel(bench: Workbench) -> Section:
+    outputs = {arch: bench.run(MEMKIT, "boot", "--arch", arch, "--icount", "-c", "bench")
+               for arch in ["x86_64", "i386"]}
+    section = Section("In the kernel", [["", *outputs]])
+    for subject, label, bound in [("slub 64", "a 64-byte kmalloc and kfree", 50),
+                                  ("buddy 4096", "allocating and freeing a page", 60)]:
+        counts = [instructions(output, subject) for output in outputs.values()]
+        section.table.append([f"instructions for {label}", *map(str, counts)])
+        section.at_most(f"instructions for {label}, on the worse architecture", max(counts), bound)
+    delays = [boot_seconds(bench, "64G") - boot_seconds(bench, "512M")
+              for _ in range(min(bench.repeats, 3))]
+    section.at_most("seconds more to boot with 64G than with 512M", statistics.median(delays), 3)
+    return section
