@@ -6,15 +6,19 @@
 #include "kernel/tables.h"
 #include "shell/command.h"
 
+typedef struct exact_text {
+    char text[24];
+} exact_text;
+
 /* In the largest unit that is exact, as commands take it: "2044K", "2M". */
-static size_text exact_size(uint64_t size_bytes)
+static exact_text exact_size(uint64_t size_bytes)
 {
     static const char units[] = "KMGTP";
     size_t unit = 0;
     for (size_bytes >>= 10; size_bytes % 1024 == 0 && units[unit + 1]; size_bytes >>= 10) {
         unit++;
     }
-    size_text result;
+    exact_text result;
     format_buffer(result.text, sizeof result.text, "%llu%c", (unsigned long long)size_bytes,
                   units[unit]);
     return result;
@@ -134,7 +138,7 @@ static bool print_run(void *context, const mk_mapping *run)
 {
     (void)context;
     char physical[20] = "-";
-    size_text page_size = {"-"};
+    exact_text page_size = {"-"};
     if (!(run->flags & MK_PAGE_RESERVED)) {
         format_buffer(physical, sizeof physical, "0x%llx", (unsigned long long)run->physical);
         page_size = exact_size(run->page_bytes);

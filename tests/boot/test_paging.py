@@ -250,6 +250,8 @@ class FiveLevelHigherHalf(Paging, unittest.TestCase):
         self.do(f"map {address} new 4K rw; poke {address} 9")
         self.assertIsNotNone(self.pte(address))
         self.assertEqual(self.peek(address), 9)
+        self.do(f"map 1G lazy {address - GIGA} r")
+        self.assertIn(f" {(address - GIGA) >> 10}K ", self.do("maps"))
 
 
 class FiveLevelIdentity(Paging, unittest.TestCase):
@@ -278,6 +280,7 @@ class PaeHigherHalf(Paging, unittest.TestCase):
 
 class PaeIdentity(Paging, unittest.TestCase):
     arch, mode, layout = "i386", "pae", "identity"
+    cpus = 2
 
 
 if __name__ == "__main__":
