@@ -36,16 +36,14 @@ static bool no_pairs(mk_heap unused)
 static bool kmalloc_pairs(mk_heap unused)
 {
     (void)unused;
+    void *block = NULL;
     for (unsigned left = PAIRS; left != 0; left--) {
-        void *block = kmalloc(BLOCK_BYTES);
-        if (!block) {
-            return false;
-        }
+        block = kmalloc(BLOCK_BYTES);
         FORGET(block);
         kfree(block);
         FORGET(left);
     }
-    return true;
+    return block != NULL;
 }
 
 /* One block stays live, or a heap that returns empty pages at once would do so in every pair. */

@@ -1,5 +1,7 @@
 /* The calls that compilers emit for 64-bit division on i386. The libraries need none of them. */
-#include <memkit/base/bits.h>
+#include <stddef.h>
+
+#include "number.h"
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the ABI's names */
 uint64_t __udivmoddi4(uint64_t dividend, uint64_t divisor, uint64_t *remainder);
@@ -8,17 +10,7 @@ uint64_t __umoddi3(uint64_t dividend, uint64_t divisor);
 
 uint64_t __udivmoddi4(uint64_t dividend, uint64_t divisor, uint64_t *remainder)
 {
-    uint64_t quotient = 0;
-    for (unsigned shift = mk_highest_bit(dividend | 1) + 1; shift-- != 0;) {
-        if (dividend >> shift >= divisor) {
-            dividend -= divisor << shift;
-            quotient |= (uint64_t)1 << shift;
-        }
-    }
-    if (remainder) {
-        *remainder = dividend;
-    }
-    return quotient;
+    return number_divide(dividend, divisor, remainder);
 }
 
 uint64_t __udivdi3(uint64_t dividend, uint64_t divisor)
