@@ -25,18 +25,32 @@ MK_ALWAYS_INLINE void link_block(mk_tlsf *tlsf, char *block, size_t size_class)
     tlsf->summary |= bit(size_class / TLSF_WORD_BITS);
 }
 
-/* Whether a list empties is as good as random, so the bits are cleared without a branch. */
-MK_ALWAYS_INLINE char *unlink_block(mk_tlsf *tlsf, tlsf_links *links, size_t size_class)
+/* Whether a list has emptied is as good as random, so its bits are cleared without a branch. */
+MK_ALWAYS_INLINE void unmark_if_empty(mk_tlsf *tlsf, size_t size_class, const tlsf_links *first)
+{
+    size_t index = size_class / TLSF_WORD_BITS;
+    uintptr_t emptied = first == &tlsf->end.links;
+    uintptr_t word = tlsf->words[index] ^ emptied << (size_class % TLSF_WORD_BITS);
+    tlsf->words[index] = word;
+    tlsf->summary ^= (uintptr_t)(word == 0) << index;
+}
+
+MK_ALWAYS_INLINE void unlink_block(mk_tlsf *tlsf, const tlsf_links *links, size_t size_class)
 {
     tlsf_links *next = links->next;
     tlsf_links **back = links->back;
     *back = next;
     next->back = back;
-    size_t index = size_class / TLSF_WORD_BITS;
-    uintptr_t emptied = tlsf->lists[size_class] == &tlsf->end.links;
-    uintptr_t word = tlsf->words[index] ^ emptied << (size_class % TLSF_WORD_BITS);
-    tlsf->words[index] = word;
-    tlsf->summary ^= (uintptr_t)(word == 0) << index;
+    unmark_if_empty(tlsf, size_class, tlsf->lists[size_class]);
+}
+
+MK_ALWAYS_INLINE char *take_first(mk_tlsf *tlsf, size_t size_class)
+{
+    tlsf_links *links = tlsf->lists[size_class];
+    tlsf_links *next = links->next;
+    tlsf->lists[size_class] = next;
+    next->back = &tlsf->lists[size_class];
+    unmark_if_empty(tlsf, size_class, next);
     return tlsf_block_of(links);
 }
 
@@ -88,6 +102,9 @@ MK_ALWAYS_INLINE bool find_class_above(const mk_tlsf *tlsf, size_t *size_class)
 MK_ALWAYS_INLINE char *index_take(block_heap *heap, size_t size_bytes)
 {
     mk_tlsf *tlsf = (mk_tlsf *)heap;
+    if (tlsf->latest_bytes == size_bytes) {
+        return take_latest(tlsf);
+    }
     size_t size_class = tlsf_class_of(size_bytes);
     if (block_word(tlsf_block_of(tlsf->lists[size_class])) < size_bytes) {
         if (!find_class_above(tlsf, &size_class)) {
@@ -99,7 +116,7 @@ MK_ALWAYS_INLINE char *index_take(block_heap *heap, size_t size_bytes)
             return take_latest(tlsf);
         }
     }
-    return unlink_block(tlsf, tlsf->lists[size_class], size_class);
+    return take_first(tlsf, size_class);
 }
 
 /* A search may be for a little more than the largest block, by a header and an alignment. */
