@@ -30,7 +30,8 @@ class Headers(unittest.TestCase):
             for header in headers:
                 (directory / header.name).write_text(include_lines([header, header]))
             run(*compiler, *STRICT, "-ffreestanding", "-nostdinc", "-isystem", own_headers,
-                *includes(library), "-fsyntax-only", *(directory / header.name for header in headers))
+                *includes(library), "-fsyntax-only",
+                *(directory / header.name for header in headers))
 
     @for_each(LIBRARIES)
     def give_cxx_the_c_name_of_every_function(self, library):

@@ -1,13 +1,20 @@
 """A source archive and a clone each install to a fresh prefix, whose memkit boots and replays."""
 
+import csv
 import json
 import shutil
 import unittest
 
 import tap
-from project import LIBRARIES, LIBRARIES_ONLY, need, publish, run, scratch
+from project import LIBRARIES, LIBRARIES_ONLY, SOURCE, need, publish, run, scratch
 
 TRACE = "linux-boot.trace.xz"
+
+
+def expected_operations():
+    with open(SOURCE / "traces/EXPECTED.tsv", encoding="utf-8") as table:
+        rows = {row["file"]: row for row in csv.DictReader(table, delimiter="\t")}
+    return int(rows[TRACE]["operations"])
 
 
 class Release(unittest.TestCase):
@@ -21,7 +28,7 @@ class Release(unittest.TestCase):
     def install_and_use(self, source):
         prefix = self.home / "prefix"
         run("meson", "setup", "build", f"--prefix={prefix}", "--libdir=lib", "-Dtests=disabled",
-            cwd=source)
+            "-Dexamples=disabled", cwd=source)
         run("meson", "install", "-C", "build", cwd=source)
         shutil.copy(source / "traces" / TRACE, self.home)
         shutil.rmtree(self.work)
@@ -32,9 +39,10 @@ class Release(unittest.TestCase):
         for architecture in ("x86_64", "i386"):
             output = run(memkit, "boot", "--arch", architecture, "--file", TRACE,
                          "-c", "replay linux-boot.trace; check", cwd=self.home)
-            self.assertRegex(output, rf"\b{OPERATIONS} ops\b.* 0 failed")
-        report = json.loads(run(memkit, "replay", "--verify", "--json", TRACE, cwd=self.home))
-        self.assertTrue(report)
+            self.assertIn(f"{expected_operations()} operations, 0 failed", output)
+        result, = json.loads(
+            run(memkit, "replay", "--heap", "slub", "--verify", "--json", TRACE, cwd=self.home))
+        self.assertEqual((result["operations"], result["failed"]), (expected_operations(), 0))
 
     def test_a_clone_installs_boots_and_replays(self):
         self.install_and_use(self.clone)
