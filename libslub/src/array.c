@@ -144,10 +144,12 @@ void *mk_slub_empty_array(mk_slub_cpu *cpu, mk_cache *cache)
 
 static bool try_growing(mk_slub_cpu *cpu, const mk_cache *cache, size_t capacity)
 {
-    size_t taken = cpu->depot->shelves[cache->number].taken_objects;
-    size_t larger = MK_MIN(MK_MIN((capacity + 1) * GROWTH, MOST_SLOTS) - 1, taken);
-    return larger > capacity + capacity / 8 &&
-           mk_slub_may_grow(cpu->depot, slot_pages(larger), (larger - capacity) * cache->stride) &&
+    const shelf *kept = &cpu->depot->shelves[cache->number];
+    size_t wanted = MK_MIN(capacity * GROWTH, kept->taken_objects + kept->taken_objects / 8);
+    size_t larger = MK_MIN(wanted, MOST_SLOTS - 1);
+    size_t page_count = slot_pages(larger) - (kept->paged_slots ? slot_pages(capacity) : 0);
+    return larger > capacity &&
+           mk_slub_may_grow(cpu->depot, page_count, (larger - capacity) * cache->stride) &&
            move_array(cpu, cache, larger);
 }
 

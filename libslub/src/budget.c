@@ -1,12 +1,13 @@
 /* How much idle memory a CPU may keep: empty slabs, objects in its arrays, and the arrays' pages.
  *
- * Keeping it is what makes the next burst of allocation cheap. It is held to two limits: an
- * absolute one from the config, and that it may lift the footprint only a little above the most
- * that was ever in real use. */
+ * Keeping it is what makes the next burst of allocation cheap. It is held to an absolute limit from
+ * the config, and may lift the footprint only a little above the most that was ever in real use. */
 #include "internal.h"
 
-#define SLACK_SHARE 10
+#define SLACK_SHARE 16
 #define SLACK_PAGES 64
+#define ARRAY_SHARE 5
+#define MOST_ARRAY_PAGES 256
 #define FULL_SHARE_CPUS 4
 #define MOST_HALVINGS 4
 
@@ -63,16 +64,17 @@ static size_t pages_in_arrays(const depot *home)
     return size_bytes >> MK_PAGE_SHIFT;
 }
 
-/* By how many pages the footprint would be too high, after taking some for use and some idle. */
-static size_t excess_pages(depot *home, size_t used_pages, size_t idle_pages)
+/* By how many pages the footprint would be too high, after taking `page_count` more for use. The
+ * arrays' own pages have a limit of their own, and do not count. */
+static size_t excess_pages(depot *home, size_t page_count)
 {
     mk_slub *slub = home->slub;
     mk_acquire(&slub->hooks, &home->lock);
     mk_acquire(&slub->hooks, &slub->lock);
-    size_t footprint = slub->store.held_pages + used_pages + idle_pages;
+    size_t footprint = slub->store.held_pages + page_count - home->array_pages;
     size_t allowed = footprint;
-    if (footprint > slub->store.peak_pages) {
-        idle_pages += home->spare_pages + home->array_pages + pages_in_arrays(home);
+    if (slub->store.held_pages + page_count > slub->store.peak_pages) {
+        size_t idle_pages = home->spare_pages + pages_in_arrays(home);
         size_t peak = MK_MAX(slub->used_peak_pages, footprint - idle_pages);
         allowed = peak + peak / SLACK_SHARE + SLACK_PAGES;
         /* A request that then fails must not count as use. */
@@ -83,13 +85,16 @@ static size_t excess_pages(depot *home, size_t used_pages, size_t idle_pages)
     return footprint - MK_MIN(footprint, allowed);
 }
 
-/* Whether an array may take `page_count` pages, to hold `size_bytes` more of objects. */
+/* Whether an array may have `page_count` more pages, to hold `size_bytes` more of objects. */
 bool mk_slub_may_grow(depot *home, size_t page_count, size_t size_bytes)
 {
-    mk_acquire(&home->slub->hooks, &home->slub->lock);
-    size_t reach_pages = mk_pages_for(home->array_reach_bytes + size_bytes);
-    mk_release(&home->slub->hooks, &home->slub->lock);
-    return reach_pages <= limit_pages(home) && excess_pages(home, 0, page_count) == 0;
+    mk_slub *slub = home->slub;
+    mk_acquire(&slub->hooks, &slub->lock);
+    bool may = mk_pages_for(home->array_reach_bytes + size_bytes) <= limit_pages(home) &&
+               home->array_pages + page_count <=
+                   MK_MIN(slub->used_peak_pages / ARRAY_SHARE, MOST_ARRAY_PAGES);
+    mk_release(&slub->hooks, &slub->lock);
+    return may;
 }
 
 static mk_cache *fullest_grown_array(const depot *home)
@@ -110,13 +115,13 @@ static mk_cache *fullest_grown_array(const depot *home)
 /* Gives idle memory back, as far as taking `page_count` pages for use calls for. */
 void mk_slub_make_room(depot *home, size_t page_count)
 {
-    size_t excess = excess_pages(home, page_count, 0);
+    size_t excess = excess_pages(home, page_count);
     while (excess != 0 && (excess = mk_slub_release_spare(home, excess)) != 0) {
         mk_cache *fullest = fullest_grown_array(home);
         if (!fullest) {
             return;
         }
         mk_slub_report_duplicate(home->slub, mk_slub_empty_array(home->cpu, fullest));
-        excess = excess_pages(home, page_count, 0);
+        excess = excess_pages(home, page_count);
     }
 }

@@ -8,14 +8,15 @@
 #define ARRAY_MIN_OBJECTS 2
 #define ARRAY_MAX_OBJECTS 128
 
-/* 8, then steps of 16 up to 128, then four steps to each doubling. */
-static size_t class_bytes(size_t number)
+/* The class above this one: eight steps to each doubling from 512 bytes to 8 KiB, where most bytes
+ * are, and four elsewhere; but past 16 bytes, always a multiple of 16. */
+static size_t next_class(size_t size_bytes)
 {
-    if (number <= 9) {
-        return number == 1 ? 8 : 16 * (number - 1);
+    if (size_bytes < 16) {
+        return size_bytes + 8;
     }
-    size_t step = number - 9;
-    return (4 + step % 4) << (5 + step / 4);
+    size_t steps = size_bytes >= 512 && size_bytes < 8192 ? 8 : 4;
+    return size_bytes + MK_MAX(((size_t)1 << mk_highest_bit(size_bytes)) / steps, 16);
 }
 
 static size_t array_objects(size_t stride)
@@ -115,7 +116,7 @@ void mk_slub_shape_own_caches(mk_slub *slub)
 {
     mk_cache *caches = slub->own_caches;
     for (size_t number = 1; number <= SIZED_CACHES; number++) {
-        shape_sized_cache(&caches[number], class_bytes(number));
+        shape_sized_cache(&caches[number], next_class(caches[number - 1].stride));
     }
     mk_cache_config config = {
         .name = "kmem_cache", .object_bytes = sizeof(mk_cache), .alignment = MK_CACHE_LINE};
@@ -133,8 +134,9 @@ void mk_slub_fill_size_table(const mk_slub *slub, mk_slub_cpu *cpu)
     cpu->place_for_size[0] = 0;
     size_t filled = 1;
     for (size_t number = 1; number <= SIZED_CACHES; number++) {
-        size_t end = class_bytes(number) / MK_SLUB_CLASS_STEP + 1;
-        if (class_bytes(number) % slub->alignment == 0) {
+        size_t size_bytes = slub->own_caches[number].stride;
+        size_t end = size_bytes / MK_SLUB_CLASS_STEP + 1;
+        if (size_bytes % slub->alignment == 0) {
             mk_memset(cpu->place_for_size + filled, (int)place_of(number), end - filled);
             filled = end;
         }
@@ -144,8 +146,8 @@ void mk_slub_fill_size_table(const mk_slub *slub, mk_slub_cpu *cpu)
 size_t mk_slub_sized_array_slots(void)
 {
     size_t slots = 0;
-    for (size_t number = 1; number <= SIZED_CACHES; number++) {
-        slots += 1 + array_objects(class_bytes(number));
+    for (size_t size = next_class(0); size <= MK_SLUB_MAX_CLASS_BYTES; size = next_class(size)) {
+        slots += 1 + array_objects(size);
     }
     return slots;
 }

@@ -66,8 +66,8 @@ void *mk_slub_aligned_alloc(mk_slub_cpu *cpu, size_t size_bytes, size_t alignmen
     if (size_bytes > MK_SLUB_MAX_CLASS_BYTES || alignment > MK_PAGE_SIZE) {
         return alloc_large(cpu, size_bytes, alignment);
     }
-    /* Classes are 4, 5, 6 or 7 times a power of two. A multiple of the alignment is therefore a
-     * class itself, or rounds up to one that is a multiple too. */
+    /* Within a doubling, the classes are all the multiples of a power of two. A multiple of the
+     * alignment is therefore a class itself, or rounds up to one that is a multiple too. */
     return mk_slub_alloc(cpu, mk_align_up(size_bytes, alignment));
 }
 

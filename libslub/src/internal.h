@@ -23,7 +23,7 @@
 #define RELEASED_RUNS 16
 
 /* Cache numbers. 0 is none. */
-#define SIZED_CACHES 41
+#define SIZED_CACHES 57
 enum {
     CACHE_OF_CACHES = SIZED_CACHES + 1,
     FIRST_NAMED_CACHE

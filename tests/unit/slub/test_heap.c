@@ -43,7 +43,7 @@ TEST(sized_caches_are_named_by_their_size_and_have_roomy_slabs)
         ck_assert_uint_eq(strtoul(mk_cache_name(cache) + sizeof "kmalloc", NULL, 10),
                           shape.object_bytes);
         ck_assert(shape.slab_pages <= 8 && (shape.slab_objects >= 64 || shape.slab_pages >= 5));
-        ck_assert_uint_le(slab_bytes - shape.slab_objects * shape.object_bytes, slab_bytes / 50);
+        ck_assert_uint_le(slab_bytes - shape.slab_objects * shape.object_bytes, slab_bytes / 16);
     }
     ck_assert_str_eq(mk_cache_name(cache), "kmalloc-32768");
     ck_assert_int_eq(mk_cache_destroy(cpu, cache), MK_INVALID);
