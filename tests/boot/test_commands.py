@@ -72,6 +72,7 @@ class Allocating:
         self.assertRegex(self.ok("slabinfo"), r"\npair +2046 +3 ")
         self.fails("cache create PAIR 8", "exists already")
         self.fails("cache destroy pair", "cache in use")
+        self.ok("check")
         self.fails("free %-1+8", "interior pointer")
         self.fails("realloc %-1 8", "only a heap's blocks")
         self.fails("free %-1; free %-2; free %-1", "double free")
@@ -143,11 +144,10 @@ class Misusing:
         self.fails(f"free {table:#x}", "foreign pointer")
 
         # A cache's own structures are blocks of the same slub instance as the user's.
-        self.ok("free all; cache create inner 64; cache alloc inner; free %-1")
-        blocks = re.findall(r"(?m)^  (0x[0-9a-f]+) ", self.ok("heap slub"))
-        self.assertTrue(blocks)
-        for block in blocks:
-            self.fails(f"free {block}", "")
+        self.ok("cache create inner 64; cache alloc inner")
+        structure = re.search("0x[0-9a-f]+", self.fails("cache destroy inner", "in use"))[0]
+        self.fails(f"free {structure}", structure)
+        self.fails(f"realloc {structure} 4000", structure)
         self.ok("cache alloc inner; free all; cache destroy inner")
 
     def test_each_mistake_is_named(self):
