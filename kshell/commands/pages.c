@@ -39,7 +39,7 @@ static const struct {
     [OWNER_HEAP] = {"heaps", 'H', CONSOLE_CYAN},
     [OWNER_MAPPED] = {"tables, maps", 'T', CONSOLE_MAGENTA},
     [OWNER_KERNEL] = {"kernel", 'K', CONSOLE_RED},
-    [OWNER_FILES] = {"data files", 'D', CONSOLE_PLAIN},
+    [OWNER_FILES] = {"files", 'D', CONSOLE_PLAIN},
     [OWNER_FIRMWARE] = {"reserved", 'R', CONSOLE_BLUE},
     [OWNER_FREE] = {"free", '.', CONSOLE_GREEN},
 };
