@@ -3,7 +3,8 @@
  *     | chunk | libpmm's metadata | pages ... |
  *
  * Pages that come back stay resident, since they are likely to be wanted again. Past a limit, all
- * free pages go back to the system, and the limit halves until the program grows again. */
+ * free pages go back to the system, and the limit halves until the program grows again. A program
+ * that keeps taking back what went would spend its time in page faults, so its limit rises. */
 #include <errno.h>
 #include <memkit/pmm.h>
 #include <stdlib.h>
@@ -13,8 +14,10 @@
 
 #define CHUNK_BYTES ((size_t)64 << 20)
 #define CHUNK_PAGES (CHUNK_BYTES / MK_PAGE_SIZE)
-#define MOST_IDLE_PAGES (((size_t)24 << 20) / MK_PAGE_SIZE)
-#define LEAST_IDLE_PAGES (((size_t)1 << 20) / MK_PAGE_SIZE)
+#define IDLE_PAGES (((size_t)24 << 20) / MK_PAGE_SIZE)
+#define MOST_HALVINGS 4
+#define MOST_DOUBLINGS 3
+#define REGROWTHS_PER_DOUBLING 2
 
 typedef struct chunk {
     struct chunk *next;
@@ -27,7 +30,24 @@ typedef struct chunk {
 static mk_lock lock;
 static chunk *chunks;     /* oldest first */
 static size_t idle_pages; /* free, and probably resident */
-static size_t idle_limit = MOST_IDLE_PAGES;
+static unsigned halvings;
+static size_t owed_pages; /* taking this many more counts as growing back after a purge */
+static unsigned regrowths;
+
+static size_t idle_limit(void)
+{
+    return IDLE_PAGES << MK_MIN(regrowths / REGROWTHS_PER_DOUBLING, MOST_DOUBLINGS) >> halvings;
+}
+
+static void count_taken(size_t page_count)
+{
+    size_t reused_pages = MK_MIN(idle_pages, page_count);
+    size_t repaid_pages = MK_MIN(owed_pages, page_count - reused_pages);
+    idle_pages -= reused_pages;
+    owed_pages -= repaid_pages;
+    regrowths += repaid_pages != 0 && owed_pages == 0;
+    halvings = 0;
+}
 
 void *map_aligned(size_t size_bytes, size_t alignment)
 {
@@ -74,8 +94,7 @@ static bool take_from(chunk *home, size_t page_count, mk_paddr *address)
         return false;
     }
     home->held_pages += page_count;
-    idle_pages -= MK_MIN(idle_pages, page_count);
-    idle_limit = MOST_IDLE_PAGES;
+    count_taken(page_count);
     return true;
 }
 
@@ -137,9 +156,10 @@ static void put_pages(void *context, mk_paddr address, size_t page_count)
     home->refused_pages = CHUNK_PAGES;
     home->has_idle_pages = true;
     idle_pages += page_count;
-    if (idle_pages > idle_limit) {
+    if (idle_pages > idle_limit()) {
+        owed_pages += idle_pages / 2;
         purge();
-        idle_limit = MK_MAX(idle_limit / 2, LEAST_IDLE_PAGES);
+        halvings = MK_MIN(halvings + 1, MOST_HALVINGS);
     }
     lock_drop(&lock);
 }

@@ -10,11 +10,14 @@
 #define MOST_ARRAY_PAGES 256
 #define FULL_SHARE_CPUS 4
 #define MOST_HALVINGS 4
+#define MOST_DOUBLINGS 2
 
+/* The limit rises for a CPU that keeps making again what it had to give back. */
 static size_t limit_pages(const depot *home)
 {
     size_t cpu_count = MK_MAX(MK_LOAD(home->slub->cpu_count), FULL_SHARE_CPUS);
-    return home->slub->spare_limit_pages * FULL_SHARE_CPUS / cpu_count;
+    unsigned doublings = MK_MIN(home->regrowths / 2, MOST_DOUBLINGS);
+    return (home->slub->spare_limit_pages * FULL_SHARE_CPUS / cpu_count) << doublings;
 }
 
 /* Takes each cache's longest unused slab in turn, until `page_count` pages or all spare slabs are
@@ -89,11 +92,13 @@ static size_t excess_pages(depot *home, size_t page_count)
 bool mk_slub_may_grow(depot *home, size_t page_count, size_t size_bytes)
 {
     mk_slub *slub = home->slub;
+    mk_acquire(&slub->hooks, &home->lock);
     mk_acquire(&slub->hooks, &slub->lock);
     bool may = mk_pages_for(home->array_reach_bytes + size_bytes) <= limit_pages(home) &&
                home->array_pages + page_count <=
                    MK_MIN(slub->used_peak_pages / ARRAY_SHARE, MOST_ARRAY_PAGES);
     mk_release(&slub->hooks, &slub->lock);
+    mk_release(&slub->hooks, &home->lock);
     return may;
 }
 

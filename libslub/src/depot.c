@@ -59,6 +59,7 @@ static size_t take_from_depot(depot *home, const mk_cache *cache, mk_slub_array 
     mk_acquire(hooks, &home->lock);
     if (fresh) {
         enlist(fresh);
+        home->regrowths += home->overflows != 0;
         home->overflows = 0;
     }
     mk_list *list = &lists[mk_list_is_empty(&lists[SLAB_PARTIAL]) ? SLAB_EMPTY : SLAB_PARTIAL];

@@ -89,6 +89,7 @@ typedef struct mk_slub_depot {
     size_t spare_pages;       /* in the empty slabs that have no destructor */
     size_t next_victim;       /* the cache whose spare slabs go first */
     unsigned overflows;       /* of the spare slabs, since a slab was last made */
+    unsigned regrowths;       /* how often a slab was made after an overflow */
     size_t array_pages;       /* this and the next are under the instance's lock */
     size_t array_reach_bytes; /* the objects that those pages have room for */
     mk_list large_blocks;

@@ -156,6 +156,24 @@ static void memory_goes_back(void)
     free(untouched);
 }
 
+static long page_faults(void)
+{
+    struct rusage usage;
+    REQUIRE(getrusage(RUSAGE_SELF, &usage) == 0);
+    return usage.ru_minflt;
+}
+
+static void memory_that_is_wanted_again_stays(void)
+{
+    long faults[8];
+    for (size_t round = 0; round < 8; round++) {
+        faults[round] = -page_faults();
+        fill_and_free(40 * MIB / block_bytes, NULL);
+        faults[round] += page_faults();
+    }
+    REQUIRE(faults[7] <= faults[1] / 4);
+}
+
 static void memory_runs_out(void)
 {
     REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){300 * MIB, 300 * MIB}) == 0);
@@ -166,9 +184,7 @@ static void memory_runs_out(void)
 }
 
 const scenario lifecycle_scenarios[] = {
-    {"fork", fork_among_busy_threads},
-    {"threads", threads_come_and_go},
-    {"give-back", memory_goes_back},
-    {"run-out", memory_runs_out},
-    {0},
+    {"fork", fork_among_busy_threads}, {"threads", threads_come_and_go},
+    {"give-back", memory_goes_back},   {"keep", memory_that_is_wanted_again_stays},
+    {"run-out", memory_runs_out},      {0},
 };

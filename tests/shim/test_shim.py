@@ -55,6 +55,9 @@ class CorrectPrograms(Case):
         for heap in HEAPS[1:]:
             self.passes("give-back", 2000, HEAP=heap)
 
+    def test_memory_that_is_taken_again_and_again_stops_going_back(self):
+        self.passes("keep", 65536)
+
     def test_running_out_of_address_space_is_an_ordinary_failure(self):
         for size in [30_000, 1 << 20, 17 << 20]:
             self.passes("run-out", size)

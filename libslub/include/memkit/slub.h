@@ -35,8 +35,9 @@ typedef struct mk_slub_config {
     /* How many named caches can exist at once: 256 by default, MK_SLUB_MAX_CACHES at most. Each
      * adds 112 bytes to every handle. */
     size_t max_caches;
-    /* The most that a CPU keeps in empty slabs, and again in arrays that have grown: 16 MiB by
-     * default. More than four CPUs share four times this. A small value keeps slow paths short. */
+    /* What a CPU may keep in empty slabs, and again in arrays that have grown: 16 MiB by default.
+     * It rises up to fourfold on a CPU that keeps outgrowing it, and falls in proportion past four
+     * CPUs. A small value keeps the slow paths short. */
     size_t spare_bytes;
     /* Called with `heap.hooks.context` and no lock held, before a request fails for want of pages.
      * It should have the other CPUs call mk_slub_flush. The request is then tried once more. */

@@ -164,6 +164,17 @@ TEST(a_long_run_of_frees_gives_memory_back_unasked)
     expect_all_returned();
 }
 
+TEST(a_cpu_that_keeps_outgrowing_its_spare_limit_is_allowed_more)
+{
+    start_with((mk_slub_config){.spare_bytes = 1 << 20}, 4096);
+    size_t calls[8];
+    for (size_t round = 0; round < 8; round++) {
+        churn(1024, 3 << 20);
+        calls[round] = source.get_calls;
+    }
+    ck_assert(calls[1] > calls[0] && calls[7] == calls[6]);
+}
+
 TEST(a_failed_page_for_the_tables_leaves_nothing_behind)
 {
     start_with((mk_slub_config){0}, 2100);
