@@ -68,16 +68,3 @@ void refuse_to_boot(const char *format, ...)
     tell_host(BOOT_EXIT_UNUSABLE);
     halt_forever();
 }
-
-void must_succeed(mk_status status, const char *step)
-{
-    if (status != MK_OK) {
-        refuse_to_boot("cannot %s: %s", step, mk_status_name(status));
-    }
-}
-
-void *must_have(void *memory, const char *step)
-{
-    must_succeed(memory ? MK_OK : MK_NO_MEMORY, step);
-    return memory;
-}

@@ -17,8 +17,18 @@ _Noreturn void panic(const char *format, ...) __attribute__((format(printf, 1, 2
 _Noreturn void refuse_to_boot(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* For the steps of the boot. Each refuses to boot after a failure: "cannot STEP: ...". */
-void must_succeed(mk_status status, const char *step);
-void *must_have(void *memory, const char *step);
+static inline void must_succeed(mk_status status, const char *step)
+{
+    if (status != MK_OK) {
+        refuse_to_boot("cannot %s: %s", step, mk_status_name(status));
+    }
+}
+
+static inline void *must_have(void *memory, const char *step)
+{
+    must_succeed(memory ? MK_OK : MK_NO_MEMORY, step);
+    return memory;
+}
 
 /* A panic in two halves, for a report of several lines between them. The first prints "panic: ",
  * and does not return if a panic is already under way. */
