@@ -53,11 +53,12 @@ static const char *problem_of(const char *line)
 _Static_assert(SHELL_LINE_LIMIT == 1024, "the message below names the limit");
 static const char too_long[] = "line too long: a line holds 1,024 characters";
 
-/* The console has no tab stops, so every kind of space is shown as the plain one. */
+/* The console has no tab stops, so every kind of space is shown as the plain one. Other control
+ * characters must not move the cursor. */
 static void echo(const char *start, const char *end)
 {
     for (; start != end; start++) {
-        console_write(text_is_space(*start) ? " " : start, 1);
+        console_write(text_is_space(*start) ? " " : split_is_control(*start) ? "?" : start, 1);
     }
     kprintf("\n");
 }

@@ -12,7 +12,7 @@ static bool ends_word(char character)
     return ends_command(character) || text_is_space(character);
 }
 
-static bool is_control(char character)
+bool split_is_control(char character)
 {
     return ((uint8_t)character < ' ' && !text_is_space(character)) || character == '\x7F';
 }
@@ -22,7 +22,7 @@ static split_status copy_word(const char **from, char **to)
 {
     bool quoted = false;
     for (; quoted ? **from != '\0' : !ends_word(**from); (*from)++) {
-        if (is_control(**from)) {
+        if (split_is_control(**from)) {
             return SPLIT_CONTROL_CHARACTER;
         }
         if (**from == '"') {

@@ -26,6 +26,9 @@ typedef struct split_command {
  * character longer than SHELL_LINE_LIMIT. */
 split_status split_next(const char **cursor, split_command *command);
 
+/* Spaces do not count. */
+bool split_is_control(char character);
+
 /* Whether `word` needs quotes to stay one word. */
 bool split_needs_quotes(const char *word);
 

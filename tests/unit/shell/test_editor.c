@@ -103,6 +103,16 @@ TEST(history_keeps_the_latest_lines)
     ASSERT_SHOWN("[1!]");
 }
 
+TEST_EACH(a_line_that_has_wrapped_can_still_be_edited, 4)
+{
+    int digits = FAKE_CONSOLE_COLUMNS - (int)strlen("kshell> say ") - 2 + row;
+    char text[200];
+    snprintf(text, sizeof text, "say %0*d\bx\r", digits, 7);
+    ck_assert(type(text));
+    snprintf(text, sizeof text, "kshell> say %0*dx\n[%0*dx]\n", digits - 1, 0, digits - 1, 0);
+    ASSERT_SHOWN(text);
+}
+
 /* Lines grow well past one row. The fake console checks that no backspace crosses a wrap. */
 TEST_EACH(random_edits_agree_with_a_plain_model, 20)
 {

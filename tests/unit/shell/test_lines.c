@@ -230,3 +230,9 @@ TEST(catch_succeeds_only_where_its_command_fails)
     ck_assert(!type("catch spin\r\x03"));
     ck_assert(!run("catch pick x; pick x"));
 }
+
+TEST(narration_cannot_move_the_cursor)
+{
+    ck_assert(run("## a\b\b\033b\tc"));
+    ASSERT_SCREEN("a???b c\n");
+}
