@@ -20,8 +20,10 @@ typedef struct mk_cursor {
 
 static inline void mk_cursor_start(mk_cursor *cursor, mk_paging *paging, mk_range range)
 {
-    *cursor = (mk_cursor){paging, range.start, range.end, paging->mode.levels, {NULL}};
-    cursor->tables[cursor->level] = mk_table_at(paging, paging->root);
+    void *root = mk_table_at(paging, paging->root);
+    /* Whichever level is the top one, it gets the root. The others are set on the way down. */
+    *cursor = (mk_cursor){
+        paging, range.start, range.end, paging->mode.levels, {root, root, root, root, root, root}};
 }
 
 static inline bool mk_cursor_more(const mk_cursor *cursor)
