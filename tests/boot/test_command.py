@@ -22,7 +22,7 @@ class Help(unittest.TestCase):
 
     def test_every_option_in_every_help_is_in_the_man_page(self):
         manual = (harness.BUILD / "host/memkit/memkit.1").read_text().replace("\\-", "-")
-        self.assertLessEqual({"boot", "image"}, set(subcommands()))
+        self.assertLessEqual({"boot", "image", "replay", "memmap"}, set(subcommands()))
         for name in subcommands():
             result = harness.memkit(name, "--help")
             self.assertEqual((result.status, result.errors), (0, ""), name)

@@ -17,7 +17,7 @@ class Install(unittest.TestCase):
     def test_a_moved_prefix_boots_from_its_own_files(self):
         directory = harness.scratch_directory(self)
         subprocess.run(["meson", "install", "-C", harness.BUILD, "--no-rebuild", "--quiet",
-                        "--destdir", directory / "first"], check=True)
+                        "--tags", "runtime,man", "--destdir", directory / "first"], check=True)
         root = (directory / "first").rename(directory / "moved, with a space")
         (directory / "link").symlink_to(f"{root}{os.environ['MEMKIT_BINDIR']}/memkit")
         installed = {"program": directory / "link", "cwd": "/"}

@@ -18,7 +18,7 @@
 #include "text.h"
 
 #define QEMU_PACKAGE "qemu-system-x86"
-#define MAX_OWN_ARGUMENTS 64
+#define MAX_OWN_ARGUMENTS 96
 
 /* With more, q35 puts some of it above 4 GiB. */
 #define MAX_LOW_MEMORY_BYTES (UINT64_C(2815) << 20)
@@ -79,6 +79,19 @@ static bool chooses_accelerator(char **arguments)
     return false;
 }
 
+static void tune_smm(command_line *line, const boot_request *request)
+{
+    if (request->cpu_count <= 8 && request->memory_bytes <= MAX_LOW_MEMORY_BYTES) {
+        add(line, "-global mch.extended-tseg-mbytes=0"); /* 8 MiB for SMM, in place of 16 */
+    }
+    /* Otherwise every use of a firmware variable makes all CPUs spin until the last one arrives,
+     * and a boot takes minutes on a host that has fewer. */
+    if (request->cpu_count > 1) {
+        add(line, "-global ICH9-LPC.x-smi-broadcast=off -global ICH9-LPC.x-smi-cpu-hotplug=off "
+                  "-global ICH9-LPC.x-smi-cpu-hotunplug=off");
+    }
+}
+
 static void add_machine(command_line *line, const boot_request *request, bool needs_smm)
 {
     /* U-Boot's images are built for the older board, and OVMF runs on either. */
@@ -91,8 +104,8 @@ static void add_machine(command_line *line, const boot_request *request, bool ne
     if (!request->firmware) {
         add(line, "-global ICH9-LPC.disable_s3=1");
     }
-    if (needs_smm && request->cpu_count <= 8 && request->memory_bytes <= MAX_LOW_MEMORY_BYTES) {
-        add(line, "-global mch.extended-tseg-mbytes=0"); /* 8 MiB for SMM, in place of 16 */
+    if (needs_smm) {
+        tune_smm(line, request);
     }
     if (!chooses_accelerator(request->qemu_arguments)) {
         add(line, "%s -accel tcg", kvm_is_usable(request, needs_smm) ? "-accel kvm" : "");
