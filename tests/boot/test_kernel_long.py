@@ -60,6 +60,14 @@ class Machines(unittest.TestCase):
                 self.assertEqual(before, after)
 
 
+class InstructionCounts(unittest.TestCase):
+    def test_i386_keeps_to_the_same_limits(self):
+        output = harness.run("bench", "--arch", "i386", "--icount").output
+        for name, limit in ("slub 64", 50), ("buddy 4096", 60):
+            count = int(re.search(rf"^{name}: (\d+) instructions per pair$", output, re.M)[1])
+            self.assertTrue(20 <= count <= limit, output)
+
+
 class Endings(unittest.TestCase):
     def test_idle_cpus_halt_and_an_nmi_is_a_panic(self):
         with harness.Session("--cpus", 2) as shell:
