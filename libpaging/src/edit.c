@@ -27,16 +27,6 @@ static void chain_free(const mk_paging *paging, mk_table_chain *chain)
     }
 }
 
-mk_status mk_only_holes(uint64_t entry)
-{
-    return entry == 0 ? MK_OK : MK_IN_USE;
-}
-
-mk_status mk_only_leaves(uint64_t entry)
-{
-    return entry != 0 ? MK_OK : MK_NOT_FOUND;
-}
-
 /* The tables that must be made under the cursor's entry, so that its part of the range is made of
  * whole leaves at `leaf_level` or below: one for each entry that is touched and is not a leaf. */
 static uint64_t tables_needed(const mk_cursor *cursor, unsigned leaf_level)

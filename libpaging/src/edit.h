@@ -25,10 +25,19 @@ typedef struct mk_edit {
     bool reload_root;
 } mk_edit;
 
-/* Says whether an edit may touch this hole or leaf, and if not, why not. */
+/* Says whether an edit may touch this hole or leaf, and if not, why not. Rules are static, since
+ * the address of an external function would need a global offset table. */
 typedef mk_status mk_entry_rule(uint64_t entry);
-mk_status mk_only_holes(uint64_t entry);
-mk_status mk_only_leaves(uint64_t entry);
+
+static inline mk_status mk_only_holes(uint64_t entry)
+{
+    return entry == 0 ? MK_OK : MK_IN_USE;
+}
+
+static inline mk_status mk_only_leaves(uint64_t entry)
+{
+    return entry != 0 ? MK_OK : MK_NOT_FOUND;
+}
 
 /* Applies `rule` to a range, and changes nothing. */
 mk_status mk_range_obeys(mk_paging *paging, mk_range range, mk_entry_rule *rule);

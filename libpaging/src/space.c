@@ -212,11 +212,6 @@ mk_status mk_space_unmap(mk_space *space, mk_vaddr address, uint64_t size_bytes)
     return status;
 }
 
-mk_status mk_only_contents(uint64_t entry)
-{
-    return mk_is_guard(entry) ? MK_DENIED : mk_only_leaves(entry);
-}
-
 static mk_status protect(mk_space *space, mk_range range, mk_page_flags rights)
 {
     mk_edit edit;

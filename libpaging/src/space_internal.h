@@ -104,6 +104,9 @@ mk_status mk_space_fill(mk_space *space, mk_range range, mk_page_flags flags);
 mk_status mk_space_clear(mk_space *space, mk_range range, mk_entry_rule *rule);
 
 /* Refuses holes and guard pages. */
-mk_status mk_only_contents(uint64_t entry);
+static inline mk_status mk_only_contents(uint64_t entry)
+{
+    return mk_is_guard(entry) ? MK_DENIED : mk_only_leaves(entry);
+}
 
 #endif
