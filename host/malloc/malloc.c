@@ -10,7 +10,6 @@
 
 #define EXPORTED __attribute__((visibility("default")))
 #define HOT __attribute__((aligned(MK_CACHE_LINE)))
-#define CALLER __builtin_return_address(0)
 
 static void *or_no_memory(void *block)
 {
@@ -103,14 +102,14 @@ EXPORTED HOT void *malloc(size_t size_bytes)
 {
     mk_slub_cpu *cpu = fast_cpu;
     void *block = MK_LIKELY(cpu) ? mk_slub_try_alloc(cpu, size_bytes) : NULL;
-    return MK_LIKELY(block) ? block : allocate(size_bytes, MALLOC_ALIGNMENT, CALLER);
+    return MK_LIKELY(block) ? block : allocate(size_bytes, MALLOC_ALIGNMENT, MK_CALLER);
 }
 
 EXPORTED HOT void free(void *block)
 {
     mk_slub_cpu *cpu = fast_cpu;
     if (MK_UNLIKELY(!cpu) || !mk_slub_try_free(cpu, block)) {
-        release(block, CALLER);
+        release(block, MK_CALLER);
     }
 }
 
@@ -119,19 +118,19 @@ EXPORTED HOT void *calloc(size_t count, size_t element_bytes)
     size_t size_bytes = mk_saturating_multiply(count, element_bytes);
     mk_slub_cpu *cpu = fast_cpu;
     void *block = MK_LIKELY(cpu) ? mk_slub_try_alloc(cpu, size_bytes) : NULL;
-    return MK_LIKELY(block) ? zero(block, size_bytes) : allocate_zeroed(size_bytes, CALLER);
+    return MK_LIKELY(block) ? zero(block, size_bytes) : allocate_zeroed(size_bytes, MK_CALLER);
 }
 
 EXPORTED void *realloc(void *block, size_t size_bytes)
 {
     mk_slub_cpu *cpu = fast_cpu;
     void *resized = MK_LIKELY(cpu) ? mk_slub_try_realloc(cpu, block, size_bytes) : NULL;
-    return MK_LIKELY(resized) ? resized : resize(block, size_bytes, CALLER);
+    return MK_LIKELY(resized) ? resized : resize(block, size_bytes, MK_CALLER);
 }
 
 EXPORTED void *reallocarray(void *block, size_t count, size_t element_bytes)
 {
-    return resize(block, mk_saturating_multiply(count, element_bytes), CALLER);
+    return resize(block, mk_saturating_multiply(count, element_bytes), MK_CALLER);
 }
 
 EXPORTED int posix_memalign(void **result, size_t alignment, size_t size_bytes)
@@ -139,7 +138,7 @@ EXPORTED int posix_memalign(void **result, size_t alignment, size_t size_bytes)
     if (!mk_is_power_of_two(alignment) || alignment < sizeof(void *)) {
         return EINVAL;
     }
-    void *block = allocate_aligned(alignment, size_bytes, CALLER);
+    void *block = allocate_aligned(alignment, size_bytes, MK_CALLER);
     if (!block) {
         return ENOMEM;
     }
@@ -149,23 +148,23 @@ EXPORTED int posix_memalign(void **result, size_t alignment, size_t size_bytes)
 
 EXPORTED void *aligned_alloc(size_t alignment, size_t size_bytes)
 {
-    return allocate_aligned(alignment, size_bytes, CALLER);
+    return allocate_aligned(alignment, size_bytes, MK_CALLER);
 }
 
 EXPORTED void *memalign(size_t alignment, size_t size_bytes)
 {
-    return allocate_aligned(alignment, size_bytes, CALLER);
+    return allocate_aligned(alignment, size_bytes, MK_CALLER);
 }
 
 EXPORTED void *valloc(size_t size_bytes)
 {
-    return allocate(size_bytes, MK_PAGE_SIZE, CALLER);
+    return allocate(size_bytes, MK_PAGE_SIZE, MK_CALLER);
 }
 
 EXPORTED void *pvalloc(size_t size_bytes)
 {
     return allocate(mk_saturating_multiply(mk_pages_for(size_bytes), MK_PAGE_SIZE), MK_PAGE_SIZE,
-                    CALLER);
+                    MK_CALLER);
 }
 
 EXPORTED size_t malloc_usable_size(void *block)

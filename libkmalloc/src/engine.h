@@ -14,11 +14,6 @@
 
 /* A burst of requests splits its way along one block, and writes a header at each step. */
 #define PREFETCH_AHEAD_BYTES ((size_t)1024)
-#if MK_GNU_C
-#define PREFETCH_FOR_WRITE(address) __builtin_prefetch(address, 1)
-#else
-#define PREFETCH_FOR_WRITE(address) ((void)0)
-#endif
 
 typedef struct engine_traits {
     size_t step_pages;   /* regions are multiples of this power of two */
@@ -63,7 +58,7 @@ MK_ALWAYS_INLINE void *carve(block_heap *heap, char *block, size_t room_bytes, s
     uint64_t seal = block_seal(heap, block) | flag;
     size_t rest_bytes = room_bytes - size_bytes;
     if (rest_bytes >= BLOCK_MIN_BYTES && rest_bytes > header_size(heap)) {
-        PREFETCH_FOR_WRITE(block + size_bytes + MK_MIN(rest_bytes, PREFETCH_AHEAD_BYTES));
+        MK_PREFETCH_FOR_WRITE(block + size_bytes + MK_MIN(rest_bytes, PREFETCH_AHEAD_BYTES));
         add_free(heap, block + size_bytes, rest_bytes);
     } else {
         size_bytes = room_bytes;

@@ -220,33 +220,33 @@ void *mk_guard_realloc_at(mk_guard *guard, void *block, size_t size_bytes, const
 
 MK_NOINLINE void *mk_guard_alloc(mk_guard *guard, size_t size_bytes)
 {
-    return mk_guard_alloc_at(guard, size_bytes, 1, GUARD_CALLER);
+    return mk_guard_alloc_at(guard, size_bytes, 1, MK_CALLER);
 }
 
 MK_NOINLINE void *mk_guard_zalloc(mk_guard *guard, size_t size_bytes)
 {
-    return mk_zero_block(mk_guard_alloc_at(guard, size_bytes, 1, GUARD_CALLER), size_bytes);
+    return mk_zero_block(mk_guard_alloc_at(guard, size_bytes, 1, MK_CALLER), size_bytes);
 }
 
 MK_NOINLINE void *mk_guard_calloc(mk_guard *guard, size_t count, size_t size_bytes)
 {
     size_t total_bytes = mk_saturating_multiply(count, size_bytes);
-    return mk_zero_block(mk_guard_alloc_at(guard, total_bytes, 1, GUARD_CALLER), total_bytes);
+    return mk_zero_block(mk_guard_alloc_at(guard, total_bytes, 1, MK_CALLER), total_bytes);
 }
 
 MK_NOINLINE void *mk_guard_aligned_alloc(mk_guard *guard, size_t size_bytes, size_t alignment)
 {
-    return mk_guard_alloc_at(guard, size_bytes, alignment, GUARD_CALLER);
+    return mk_guard_alloc_at(guard, size_bytes, alignment, MK_CALLER);
 }
 
 MK_NOINLINE void *mk_guard_realloc(mk_guard *guard, void *block, size_t size_bytes)
 {
-    return mk_guard_realloc_at(guard, block, size_bytes, GUARD_CALLER);
+    return mk_guard_realloc_at(guard, block, size_bytes, MK_CALLER);
 }
 
 MK_NOINLINE void mk_guard_free(mk_guard *guard, void *block)
 {
-    mk_guard_free_at(guard, block, GUARD_CALLER);
+    mk_guard_free_at(guard, block, MK_CALLER);
 }
 
 bool mk_guard_owns(mk_guard *guard, const void *address)

@@ -14,13 +14,6 @@
 #include "core.h"
 #include "tree.h"
 
-/* The call site of the function that uses it. Plain C has no way to know. */
-#if MK_GNU_C
-#define GUARD_CALLER __builtin_return_address(0)
-#else
-#define GUARD_CALLER NULL
-#endif
-
 #define GUARD_ZONE_UNIT ((size_t)16)
 #define GUARD_RECENT_COUNT 256
 

@@ -23,22 +23,22 @@ static void destroy(void *guard)
 
 static void *allocate(void *guard, size_t size_bytes)
 {
-    return mk_guard_alloc_at(guard, size_bytes, 1, GUARD_CALLER);
+    return mk_guard_alloc_at(guard, size_bytes, 1, MK_CALLER);
 }
 
 static void *allocate_aligned(void *guard, size_t size_bytes, size_t alignment)
 {
-    return mk_guard_alloc_at(guard, size_bytes, alignment, GUARD_CALLER);
+    return mk_guard_alloc_at(guard, size_bytes, alignment, MK_CALLER);
 }
 
 static void *resize(void *guard, void *block, size_t size_bytes)
 {
-    return mk_guard_realloc_at(guard, block, size_bytes, GUARD_CALLER);
+    return mk_guard_realloc_at(guard, block, size_bytes, MK_CALLER);
 }
 
 static void release(void *guard, void *block)
 {
-    mk_guard_free_at(guard, block, GUARD_CALLER);
+    mk_guard_free_at(guard, block, MK_CALLER);
 }
 
 static size_t usable_size(void *guard, const void *block)

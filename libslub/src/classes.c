@@ -40,30 +40,27 @@ static mk_slub_array array_constants(const mk_cache *cache)
                            .object_bytes = (uint32_t)cache->object_bytes};
 }
 
-/* The fewest pages that waste little, or failing that the fewest that hold an object. */
+/* The fewest pages that waste little. From eight pages on, an object's end soon falls in the last.
+ */
 static size_t thrifty_slab_pages(size_t stride)
 {
-    for (size_t pages = mk_pages_for(stride); pages <= MK_CACHE_MAX_SLAB_PAGES; pages++) {
-        size_t size_bytes = pages << MK_PAGE_SHIFT;
-        if (size_bytes % stride <= size_bytes / WASTE_SHARE) {
-            return pages;
-        }
+    size_t pages = mk_pages_for(stride);
+    while ((pages << MK_PAGE_SHIFT) % stride > (pages << MK_PAGE_SHIFT) / WASTE_SHARE) {
+        pages++;
     }
-    return mk_pages_for(stride);
+    return pages;
 }
 
-/* Of the sizes that hold enough objects, the smallest with the least waste. */
+/* The fewest pages that hold enough objects; where no size does, the one that wastes least. */
 static size_t class_slab_pages(size_t stride)
 {
-    size_t best = MK_MIN(mk_pages_for(CLASS_SLAB_OBJECTS * stride), CLASS_SLAB_PAGES / 2 + 1);
-    best = MK_MAX(best, mk_pages_for(stride));
-    for (size_t pages = best + 1; pages <= CLASS_SLAB_PAGES; pages++) {
-        size_t best_bytes = best << MK_PAGE_SHIFT;
-        size_t size_bytes = pages << MK_PAGE_SHIFT;
-        size_t best_waste = best_bytes % stride * pages;
-        size_t waste = size_bytes % stride * best;
-        bool is_enough = best_bytes / stride >= CLASS_SLAB_OBJECTS;
-        if (!is_enough && waste <= best_waste) {
+    size_t best = mk_pages_for(CLASS_SLAB_OBJECTS * stride);
+    if (best <= CLASS_SLAB_PAGES) {
+        return best;
+    }
+    best = CLASS_SLAB_PAGES;
+    for (size_t pages = best - 1; pages > CLASS_SLAB_PAGES / 2; pages--) {
+        if ((pages << MK_PAGE_SHIFT) % stride * best < (best << MK_PAGE_SHIFT) % stride * pages) {
             best = pages;
         }
     }

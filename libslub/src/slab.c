@@ -5,6 +5,9 @@
  * Every page of a run has its descriptor in the table. A tag may be missing, but is never stale. */
 #include "internal.h"
 
+/* A slab takes no more than this share of a fixed buffer, so that every size finds room. */
+#define BUFFER_SHARE 64
+
 static uintptr_t first_page(const slab *run)
 {
     return (uintptr_t)run->pages >> MK_PAGE_SHIFT;
@@ -89,9 +92,14 @@ static void construct(slab *run)
 slab *mk_slub_make_slab(depot *home, mk_cache *cache)
 {
     mk_slub *slub = home->slub;
-    mk_slub_make_room(home, cache->slab_pages);
+    size_t least = mk_pages_for(cache->stride);
+    size_t most = cache->slab_pages;
+    if (slub->store.buffer) {
+        most = MK_MAX(MK_MIN(most, slub->store.buffer_pages / BUFFER_SHARE), least);
+    }
+    mk_slub_make_room(home, most);
     mk_acquire(&slub->hooks, &home->lock);
-    slab *run = make_run(home, cache, cache->slab_pages, mk_pages_for(cache->stride));
+    slab *run = make_run(home, cache, most, least);
     mk_release(&slub->hooks, &home->lock);
     if (!run) {
         return NULL;

@@ -61,19 +61,20 @@ static void put(void *context, mk_paddr address, size_t page_count)
 
 void test_source_init(test_source *source, size_t page_count)
 {
-    size_t size_bytes = (page_count * MK_PAGE_SIZE | (MEMORY_ALIGNMENT - 1)) + 1;
+    /* calloc touches none of it, even under MALLOC_PERTURB_, which Meson sets. */
     *source = (test_source){
-        .memory = aligned_alloc(MEMORY_ALIGNMENT, size_bytes),
+        .allocation = calloc(1, page_count * MK_PAGE_SIZE + MEMORY_ALIGNMENT),
         .page_count = page_count,
         .run_at = calloc(page_count + 1, sizeof(size_t)),
     };
-    REQUIRE(source->memory && source->run_at);
+    REQUIRE(source->allocation && source->run_at);
+    source->memory = source->allocation + (0 - (uintptr_t)source->allocation) % MEMORY_ALIGNMENT;
     source->source =
         (mk_page_source){get, put, source, (uintptr_t)source->memory - TEST_SOURCE_BASE};
 }
 
 void test_source_destroy(test_source *source)
 {
-    free(source->memory);
+    free(source->allocation);
     free(source->run_at);
 }

@@ -19,6 +19,7 @@ typedef struct test_source {
     size_t max_run;   /* longer runs are refused; 0 for no limit */
     size_t *run_at;   /* the length of the run that starts at each page */
     size_t lowest_free;
+    unsigned char *allocation;
 } test_source;
 
 /* `source` must not move afterwards. */

@@ -88,7 +88,8 @@ class Misuse(Case):
         for heap in HEAPS:
             status, _, errors = scenario("leak", HEAP=heap, GUARD=1)
             self.assertEqual(status, 0)
-            self.assertRegex(errors, r"\Amemkit: leak of 300 bytes in 3 blocks, allocated at .*\n\Z")
+            self.assertRegex(errors,
+                             r"\Amemkit: leak of 300 bytes in 3 blocks, allocated at .*\n\Z")
         self.passes("exit", GUARD=1)
 
     def test_injected_failures_follow_the_seed(self):

@@ -41,6 +41,7 @@ typedef struct mk_slub_array {
  * the descriptor table, shared by all CPUs. A tag of some other page needs no test of its own: the
  * offset from that slab is far too large. An unused tag is 0, and array 0 is always empty and full.
  */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): it is what aligns the arrays */
 struct mk_slub_cpu {
     MK_ALIGNAS(32) const uintptr_t *tags;
     uintptr_t tag_mask;

@@ -1,6 +1,5 @@
 #include "subject.h"
 
-#include <malloc.h>
 #include <memkit/slub.h>
 #include <stdlib.h>
 #include <string.h>
@@ -73,9 +72,6 @@ static void add_guard(subject *it, const subject_options *options, mk_hooks hook
 
 mk_status subject_try_start(subject *it, int row, subject_options options)
 {
-    /* Meson asks glibc to fill every allocation, which would touch all of each large source. The
-     * memory that a heap is given is dirtied here and in the source anyway. */
-    mallopt(M_PERTURB, 0);
     *it = (subject){.row = design_at(row)};
     it->alignment = options.alignment ? options.alignment : it->row->alignment;
     it->max_request = it->row->max_request - (MK_MAX(it->alignment, 8) - 8);

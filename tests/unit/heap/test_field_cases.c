@@ -87,7 +87,7 @@ TEST_EACH(the_tail_of_an_aligned_block_is_not_handed_out_again, SUBJECT_COUNT)
         size_t alignment = (size_t)16 << turn % 5;
         size_t size = 1 + turn / 5 % 80;
         subject it;
-        subject_start(&it, row, (subject_options){.buffer_bytes = 32 * KIB});
+        subject_start(&it, row, (subject_options){.buffer_bytes = 16 * KIB});
         REQUIRE(mk_heap_alloc(it.heap, 8 + 16 * (turn / 400)));
         void *block = mk_heap_aligned_alloc(it.heap, size, alignment);
         REQUIRE(block && (uintptr_t)block % alignment == 0);

@@ -28,12 +28,16 @@ TEST(the_classic_cache_names_reach_the_caches)
     kmem_cache *cache = kmem_cache_create("inode", 600, 64, NULL, NULL);
     ck_assert_str_eq(kmem_cache_name(cache), "inode");
     ck_assert_uint_eq(kmem_cache_size(cache), 600);
-    void *objects[4] = {kmem_cache_alloc(cache), kmem_cache_zalloc(cache)};
+    void *objects[5] = {kmem_cache_alloc(cache), kmem_cache_zalloc(cache)};
     ck_assert_uint_eq(kmem_cache_alloc_bulk(cache, 2, objects + 2), 2);
     ck_assert((uintptr_t)objects[1] % 64 == 0 && ((char *)objects[1])[599] == 0);
+    source.max_run = 1;
+    ck_assert_uint_eq(
+        kmem_cache_alloc_bulk(make_cache((mk_cache_config){.object_bytes = 8192}), 1, objects + 4),
+        0);
     kmem_cache_free(cache, objects[0]);
     kmem_cache_free_bulk(cache, 3, objects + 1);
     ck_assert_uint_eq(kmem_cache_shrink(cache), 1);
     ck_assert_int_eq(kmem_cache_destroy(cache), MK_OK);
-    expect_all_returned();
+    ck_assert_uint_eq(faults.count + heap_stats().live_blocks, 0);
 }

@@ -115,7 +115,8 @@ TEST(empty_slabs_of_one_size_make_way_for_another_before_the_peak_rises)
     size_t calls = source.get_calls;
     churn(128, 4 << 20);
     ck_assert_uint_eq(source.get_calls, calls);
-    churn(512, 4 << 20);
+    churn(512, 2 << 20);
+    churn(2048, 4 << 20);
     ck_assert_uint_lt(source.peak_pages * MK_PAGE_SIZE, 5 << 20);
 }
 
@@ -189,6 +190,45 @@ TEST(a_failed_page_for_the_tables_leaves_nothing_behind)
     }
     mk_slub_free(cpu, filler);
     expect_all_returned();
+}
+
+TEST(a_small_buffer_has_room_for_a_slab_of_each_of_many_sizes)
+{
+    static char metadata[1 << 17];
+    static char buffer[40 * MK_PAGE_SIZE];
+    mk_slub_config config = {.heap = {.buffer = buffer, .buffer_bytes = sizeof buffer}};
+    config.heap.alignment = 64;
+    ck_assert_int_eq(mk_slub_init(metadata, sizeof metadata, &config, &slub), MK_OK);
+    for (size_t size = 64; size <= 2048; size += 64) {
+        ck_assert_ptr_nonnull(mk_slub_alloc(mk_slub_first_cpu(slub), size));
+    }
+}
+
+TEST(tags_in_zeroed_metadata_are_not_written_and_their_number_is_capped)
+{
+    static char buffer[8 * MK_PAGE_SIZE];
+    mk_slub_config config = {.heap = {.buffer = buffer, .buffer_bytes = sizeof buffer},
+                             .tag_count = SIZE_MAX,
+                             .metadata_is_zeroed = true};
+    size_t size_bytes = mk_slub_metadata_size(&config);
+    ck_assert_uint_eq(size_bytes >> 24, sizeof(uintptr_t));
+    char *metadata = calloc(1, size_bytes);
+    metadata[size_bytes / 2] = 1;
+    ck_assert_int_eq(mk_slub_init(metadata, size_bytes, &config, &slub), MK_OK);
+    ck_assert_int_eq(metadata[size_bytes / 2], 1);
+    free(metadata);
+}
+
+TEST(every_object_size_gets_a_slab_within_the_limits)
+{
+    start();
+    for (size_t size = 1; size <= MK_CACHE_MAX_OBJECT_BYTES; size += 1 + size / 200) {
+        mk_cache *cache = make_cache((mk_cache_config){.object_bytes = size});
+        mk_cache_statistics shape = stats_of(cache);
+        REQUIRE(shape.slab_pages <= MK_CACHE_MAX_SLAB_PAGES && shape.slab_objects >= 1);
+        REQUIRE(shape.slab_objects * mk_align_up(size, 8) >= shape.slab_pages * 3584);
+        REQUIRE(mk_cache_destroy(cpu, cache) == MK_OK);
+    }
 }
 
 TEST(init_and_attach_refuse_what_cannot_work)

@@ -128,6 +128,17 @@ TEST(a_large_block_is_checked_like_any_other)
     EXPECT_FAULT(MK_FAULT_DOUBLE_FREE, block);
 }
 
+TEST(destroy_reports_a_double_free_that_only_draining_finds)
+{
+    mk_cache *cache = start_cache(0);
+    void *object = mk_cache_alloc(cpu, cache);
+    mk_cache_free(cpu, cache, object);
+    memset(object, 0, 48);
+    mk_cache_free(other_cpu, cache, object);
+    ck_assert_int_eq(mk_cache_destroy(cpu, cache), MK_OK);
+    EXPECT_FAULT(MK_FAULT_DOUBLE_FREE, object);
+}
+
 TEST(destroy_is_refused_and_reported_while_an_object_is_live)
 {
     mk_cache *cache = start_cache(0);
