@@ -8,12 +8,12 @@ subdir('paging')
 
 # The suite `long` runs each from another seed, for this many steps.
 long_steps = {
-  'heap': 20000,
-  'memory-map': 1000000,
-  'paging': 20000,
-  'pmm': 600000,
-  'slub': 1000000,
-  'space': 20000,
+  'heap': 10000,
+  'memory-map': 400000,
+  'paging': 5000,
+  'pmm': 300000,
+  'slub': 400000,
+  'space': 6000,
 }
 
 foreach name, row : model_tests

@@ -22,5 +22,6 @@ foreach name, row : reuse_tests
     suite: row[1],
     protocol: 'tap',
     timeout: 1200,
+    priority: 1, # the slowest start first
   )
 endforeach
