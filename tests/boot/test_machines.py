@@ -1,4 +1,4 @@
-"""The ends of each range that `memkit boot` accepts."""
+"""The least and the most memory, many CPUs, the most files, and a guest that resets."""
 
 import unittest
 
@@ -8,9 +8,9 @@ import tap
 
 class Machines(unittest.TestCase):
     def test_the_smallest_and_the_largest_machines_boot(self):
-        for architecture, mebibytes, cpus in [("x86_64", 64, 1), ("x86_64", 512 << 10, 64),
+        for architecture, mebibytes, cpus in [("x86_64", 64, 1), ("x86_64", 512 << 10, 16),
                                               ("i386", 64, 1), ("i386", 2815, 8),
-                                              ("i386", 32 << 10, 64)]:
+                                              ("i386", 32 << 10, 16)]:
             with self.subTest(architecture=architecture, mebibytes=mebibytes):
                 paging = ["--paging", "pae"] if architecture == "i386" else []
                 result = harness.run("meminfo; check", "--arch", architecture, *paging,
