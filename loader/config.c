@@ -138,6 +138,9 @@ static bool describe_file(const setting *given, config_file *file)
             name = cursor + 1;
         }
     }
+    if (*name == '\0') {
+        return loader_fail(given->failure, "the path names a folder, not a file");
+    }
     return copy_path(given, file->path) && copy_name(given, file, name);
 }
 

@@ -121,7 +121,7 @@ static mk_cache *fullest_grown_array(const depot *home)
 void mk_slub_make_room(depot *home, size_t page_count)
 {
     size_t excess = excess_pages(home, page_count);
-    while (excess != 0 && (excess = mk_slub_release_spare(home, excess)) != 0) {
+    while (excess != 0 && mk_slub_release_spare(home, excess) != 0) {
         mk_cache *fullest = fullest_grown_array(home);
         if (!fullest) {
             return;

@@ -132,7 +132,7 @@ void *mk_slub_give(mk_slub *slub, mk_cache *cache, mk_slub_array *array, size_t 
         slab *run = find_slab(slub, top[-1]);
         if (MK_UNLIKELY(!run || run->cache != cache)) {
             duplicate = *--top;
-        } else if (run->depot == locked) {
+        } else if (locked && run->depot == locked) {
             top = give_to_slab(run, top, end, &duplicate);
         } else {
             depot *home = run->depot;

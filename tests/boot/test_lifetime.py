@@ -11,6 +11,10 @@ import tap
 # The CPU never starts, as if the guest hung. That spares most of these tests a boot.
 HUNG = ["--", "-S"]
 
+# nohup and a shell's `&` leave signals ignored, and `memkit boot` would inherit and respect that.
+for number in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM):
+    signal.signal(number, signal.SIG_DFL)
+
 
 def children(machine):
     """The processes that `memkit boot` has started, once QEMU answers."""

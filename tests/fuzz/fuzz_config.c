@@ -18,7 +18,7 @@ static void parse(const uint8_t *data, size_t size_bytes, loader_architecture ar
     REQUIRE(config.file_count <= CONFIG_MAX_FILES);
     for (const config_file *file = config.files; file != config.files + config.file_count; file++) {
         REQUIRE(file->path[0] != '\0' && strlen(file->path) < sizeof file->path);
-        REQUIRE(strlen(file->name) < sizeof file->name);
+        REQUIRE(file->name[0] != '\0' && strlen(file->name) < sizeof file->name);
     }
 }
 

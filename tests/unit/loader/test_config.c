@@ -106,6 +106,7 @@ static const char *const bad_lines[][2] = {
     {"columns = 19", "not a width"},
     {"columns = 10001", "not a width"},
     {"columns = wide", "not a width"},
+    {"file = files/", "names a folder"},
     {"name = a", "before any 'file'"},
     {"file = \"a", "quotes"},
     {"file = \"a\" b", "quotes"},

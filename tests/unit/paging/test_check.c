@@ -29,7 +29,7 @@ TEST_EACH(check_names_an_entry_that_the_cpu_would_reject, MK_COUNT_OF(bad_entrie
 {
     static char metadata[512];
     mk_damage damage;
-    start(bad_entries[row].mode);
+    start((int)bad_entries[row].mode);
     mk_paging_config config = {
         .mode = bad_entries[row].mode, .source = machine.memory.source, .physical_bits = 36};
     ASSERT_OK(mk_paging_init(metadata, sizeof metadata, &config, &paging));

@@ -104,7 +104,7 @@ static const struct {
 TEST_EACH(two_pages_fit_at_an_end_of_the_address_space_and_three_do_not, 6)
 {
     mk_vaddr address = ends[row].address;
-    start(ends[row].mode);
+    start((int)ends[row].mode);
     ck_assert_int_eq(mk_paging_map(paging, address, 0, 3 * PAGE, 0), ends[row].refusal);
     ck_assert_uint_eq(held_pages(), 0);
     ASSERT_OK(mk_paging_map(paging, address, 0, 2 * PAGE, 0));

@@ -11,6 +11,7 @@ TEST(the_classic_heap_names_reach_the_heap)
 {
     start();
     char *blocks[] = {kmalloc(17), kzalloc(100), kcalloc(10, 30)};
+    REQUIRE(blocks[1] && blocks[2]);
     ck_assert(ksize(blocks[0]) >= 17 && blocks[1][99] == 0 && blocks[2][299] == 0);
     blocks[0] = krealloc(blocks[0], 1000);
     ck_assert_uint_eq(ksize(blocks[0]), 1024);

@@ -78,7 +78,11 @@ TEST(of_all_addresses_in_a_slab_only_the_live_object_can_be_freed)
     start();
     for (mk_cache *cache = NULL; (cache = mk_slub_next_cache(cpu, cache)) != NULL;) {
         char *object = mk_cache_alloc(cpu, cache);
-        size_t slab_bytes = object ? stats_of(cache).page_count * MK_PAGE_SIZE : 0;
+        if (!object) {
+            ck_assert_str_eq(mk_cache_name(cache), "kmem_cache");
+            continue;
+        }
+        size_t slab_bytes = stats_of(cache).page_count * MK_PAGE_SIZE;
         for (size_t offset = 1; offset < slab_bytes; offset++) {
             mk_slub_free(cpu, object + offset);
             REQUIRE(faults.count == 1);
