@@ -104,6 +104,7 @@ typedef struct released_run {
     size_t stride;
 } released_run;
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): it keeps the locks on their own line */
 struct mk_slub {
     mk_hooks hooks;
     void (*reclaim)(void *context);
