@@ -28,6 +28,8 @@ import termios
 import time
 from pathlib import Path
 
+import tap
+
 MEMKIT = os.environ["MEMKIT"]
 SOURCE = Path(os.environ["MEMKIT_SOURCE"])
 BUILD = Path(os.environ["MEMKIT_BUILD"])
@@ -227,7 +229,7 @@ class Terminal(Machine):
     """A guest on a pseudo-terminal. `settings` are the terminal's from before the start."""
 
     def __init__(self, *arguments, columns=80):
-        master, self.slave = os.openpty()
+        master, self.slave = tap.open_terminal()
         fcntl.ioctl(master, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
         self.settings = termios.tcgetattr(self.slave)
         super().__init__(arguments, master, stdin=self.slave, stdout=self.slave, stderr=self.slave,

@@ -10,6 +10,7 @@ Arguments, if there are any, pick the cases whose names contain one of them. Pat
 through its environment: start from `python_test_env` in Meson.
 """
 
+import os
 import sys
 import traceback
 import unittest
@@ -46,6 +47,14 @@ class TapResult(unittest.TestResult):
     def addSubTest(self, test, subtest, err):
         if err:
             self.addError(subtest, err)
+
+
+def open_terminal():
+    """Both ends of a new pseudo-terminal. Skips where there is none, as in a bare chroot."""
+    try:
+        return os.openpty()
+    except OSError as error:
+        raise unittest.SkipTest(f"no pseudo-terminal; is /dev/pts mounted? ({error})") from error
 
 
 def main():

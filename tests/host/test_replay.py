@@ -5,7 +5,6 @@ import html.parser
 import json
 import lzma
 import os
-import pty
 import subprocess
 import tempfile
 import unittest
@@ -176,7 +175,7 @@ class Output(ReplayCase):
             self.assertRegex(result.stdout, rf"\n  {name} .*x +{int(name == 'pow2')}\n")
 
     def test_a_terminal_gets_progress_which_is_then_erased(self):
-        ours, theirs = pty.openpty()
+        ours, theirs = tap.open_terminal()
         with open(ours, "rb", buffering=0) as terminal:
             subprocess.run([MEMKIT, "replay", self.save(SMALL)], stdout=subprocess.DEVNULL,
                            stderr=theirs, check=True)
